@@ -1,0 +1,1 @@
+//! Front end, type checker and specialiser of the foehn kernel language.

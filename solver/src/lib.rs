@@ -1,0 +1,1 @@
+//! A non-hydrostatic atmosphere model that runs on CPUs and GPUs.

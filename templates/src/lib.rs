@@ -1,0 +1,1 @@
+//! Preludes and kernel skeletons for each target of the foehn kernel language.
