@@ -1,0 +1,139 @@
+//! Places in kernel source, and errors that point at them.
+
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::sync::Arc;
+
+/// One token of the source. Lines count from 1 and columns, in characters, from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Span {
+    /// The line in the author's file.
+    pub line: usize,
+    /// The column of the first character.
+    pub column: usize,
+    /// How many characters to underline.
+    pub width: usize,
+}
+
+impl From<proc_macro2::Span> for Span {
+    fn from(span: proc_macro2::Span) -> Self {
+        let (start, end) = (span.start(), span.end());
+        let width =
+            if end.line == start.line { end.column.saturating_sub(start.column) } else { 1 };
+        Span { line: start.line, column: start.column, width: width.max(1) }
+    }
+}
+
+/// A run of lines from an author's file.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Source {
+    /// The file's name, for messages only.
+    pub file: String,
+    /// The number of the first line of `text` in that file.
+    pub first_line: usize,
+    /// The lines.
+    pub text: String,
+}
+
+/// A token together with the text that it stands in.
+#[derive(Clone, Debug)]
+pub struct Location {
+    /// The text.
+    pub source: Arc<Source>,
+    /// The token.
+    pub span: Span,
+}
+
+impl Location {
+    /// The source line with the token underlined, as rustc shows it.
+    pub fn excerpt(&self) -> String {
+        let Span { line, column, width } = self.span;
+        let number = line.to_string();
+        let margin = " ".repeat(number.len());
+        let mut lines = self.source.text.lines();
+        let Some(text) = line.checked_sub(self.source.first_line).and_then(|n| lines.nth(n)) else {
+            return format!("{margin}--> {self}");
+        };
+        let indent: String =
+            text.chars().take(column).map(|c| if c == '\t' { c } else { ' ' }).collect();
+        let carets = "^".repeat(width.max(1));
+        format!("{margin}--> {self}\n{number} | {text}\n{margin} | {indent}{carets}")
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.source.file, self.span.line, self.span.column + 1)
+    }
+}
+
+/// A mistake in a kernel: what is wrong, where, and what to do.
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    /// What is wrong.
+    pub message: String,
+    /// What to do about it.
+    pub help: Option<String>,
+    /// The token at fault.
+    pub span: Span,
+    source: Option<Arc<Source>>,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(span: impl Into<Span>, message: impl Into<String>) -> Self {
+        Diagnostic { message: message.into(), help: None, span: span.into(), source: None }
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.help = Some(help.into());
+        self
+    }
+
+    /// Replaces the help by "did you mean" if one of `known` is close to `name`.
+    pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let closest = known
+            .into_iter()
+            .map(|candidate| (strsim::damerau_levenshtein(name, candidate), candidate))
+            .filter(|&(distance, _)| distance <= name.chars().count().div_ceil(3))
+            .min();
+        match closest {
+            Some((_, candidate)) => self.help(format!("did you mean `{candidate}`?")),
+            None => self,
+        }
+    }
+
+    /// The same mistake, blamed on another token.
+    pub(crate) fn moved(self, span: Span, source: &Arc<Source>) -> Self {
+        Diagnostic { span, source: Some(Arc::clone(source)), ..self }
+    }
+
+    /// Names the text that the span refers to, unless an inner call already has.
+    pub(crate) fn within(mut self, source: &Arc<Source>) -> Self {
+        self.source.get_or_insert_with(|| Arc::clone(source));
+        self
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        if let Some(source) = &self.source {
+            let location = Location { source: Arc::clone(source), span: self.span };
+            write!(f, "\n{}", location.excerpt())?;
+        }
+        match &self.help {
+            Some(help) => write!(f, "\nhelp: {help}"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+impl From<syn::Error> for Diagnostic {
+    fn from(error: syn::Error) -> Self {
+        Diagnostic::new(error.span(), error.to_string())
+    }
+}
+
+pub(crate) type Result<T> = std::result::Result<T, Diagnostic>;
