@@ -1,1 +1,34 @@
-//! Cross-crate tests and benchmarks of foehn.
+//! What the cross-crate tests share: finding devices and tools, and running the `foehn` command.
+
+use foehn_backends::{Device, Error};
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::sync::Mutex;
+
+/// Says once that `what` is not being tested. Under `tests/run`, which installs everything, that is
+/// a failure instead.
+pub fn skip(what: &str, reason: &str) {
+    static ANNOUNCED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    assert!(std::env::var_os("FOEHN_TEST_REQUIRE_ALL").is_none(), "{what} is required: {reason}");
+    if ANNOUNCED.lock().is_ok_and(|mut announced| announced.insert(what.to_owned())) {
+        // Not `eprintln!`, whose output the test harness hides when the test passes.
+        writeln!(std::io::stderr(), "SKIPPED {what}: {reason}").ok();
+    }
+}
+
+/// The device, or `None` after a notice if this machine lacks it.
+pub fn device(name: &str) -> Option<Device> {
+    match Device::open(name) {
+        Ok(device) => Some(device),
+        Err(Error::Unavailable { reason, .. }) if name != "cpu" => {
+            skip(&format!("the {name} back end"), &reason);
+            None
+        }
+        Err(error) => panic!("{error}"),
+    }
+}
+
+/// One device of each back end that this machine has.
+pub fn devices() -> Vec<Device> {
+    ["check", "cpu", "opencl"].into_iter().filter_map(device).collect()
+}

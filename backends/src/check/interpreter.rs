@@ -1,0 +1,374 @@
+//! Executes the IR, and judges every access.
+
+use super::shadow::{Access, Actor, History, Kind};
+use super::{WORD_BYTES, Words, words};
+use crate::device::lock;
+use crate::driver::{Launch, fault_error};
+use crate::error::{Error, Result};
+use foehn_kernel_dsl::ir::{
+    self, Address, Inner, Kernel, MemoryId, Op, Shape, Site, Space, Statement, Value,
+};
+use foehn_kernel_dsl::{Constant, FieldLayout};
+
+/// A value, and for a NaN the place where it arose. A NaN that is never stored is harmless, as in
+/// the untaken arm of an `if` that the specialiser made into a select.
+#[derive(Clone, Copy)]
+struct Datum {
+    value: Constant,
+    nan_from: Option<Site>,
+}
+
+struct Array {
+    words: Words,
+    /// Empty for memory that cannot be raced for.
+    history: Vec<History>,
+    /// The origin of each NaN held in shared or per-item memory.
+    nan_from: std::collections::HashMap<usize, Site>,
+}
+
+struct Interpreter<'a> {
+    kernel: &'a Kernel,
+    allows_nan: bool,
+    values: Vec<Datum>,
+    variables: Vec<Datum>,
+    arrays: Vec<Array>,
+    actor: Actor,
+    /// The inner loops met so far, to name work-items by their indices.
+    inner_loops: Vec<&'a Inner>,
+}
+
+pub(super) fn run(kernel: &Kernel, launch: &Launch<'_>, allows_nan: bool) -> Result<()> {
+    let argument =
+        |id: usize| kernel.position_of(MemoryId(id)).and_then(|position| launch.memories[position]);
+    let mut arrays = Vec::new();
+    for (id, memory) in kernel.memories.iter().enumerate() {
+        // Copied, since one buffer may be several read-only arguments.
+        let words = argument(id)
+            .map_or(Words { values: Vec::new(), written: Vec::new() }, |handle| {
+                lock(words(handle)).clone()
+            });
+        let is_written = matches!(memory.space, Space::Global { mutable: true, .. });
+        let history = vec![
+            History::default();
+            if is_written {
+                words.values.len() * WORD_BYTES / memory.element.bytes()
+            } else {
+                0
+            }
+        ];
+        arrays.push(Array { words, history, nan_from: Default::default() });
+    }
+    let initial = |node: &ir::Node| {
+        let bits = match node.op {
+            Op::Constant(constant) => constant.bits(),
+            Op::Argument(position) => launch.words[position],
+            Op::Length(memory) => {
+                kernel.position_of(memory).map_or(0, |position| launch.words[position])
+            }
+            _ => 0,
+        };
+        let value = Constant::from_bits(node.ty, bits);
+        Datum { value, nan_from: value.is_nan().then_some(node.site) }
+    };
+    let mut interpreter = Interpreter {
+        kernel,
+        allows_nan,
+        values: kernel.nodes.iter().map(initial).collect(),
+        variables: vec![Datum { value: false.into(), nan_from: None }; kernel.variables.len()],
+        arrays,
+        actor: Actor::default(),
+        inner_loops: Vec::new(),
+    };
+    let outcome = (0..launch.blocks).try_for_each(|block| interpreter.block(block));
+    for (id, array) in interpreter.arrays.into_iter().enumerate() {
+        if let (Some(handle), false) = (argument(id), array.history.is_empty()) {
+            *lock(words(handle)) = array.words;
+        }
+    }
+    outcome
+}
+
+impl<'a> Interpreter<'a> {
+    fn block(&mut self, block: u64) -> Result<()> {
+        self.actor = Actor { block: block as u32, epoch: 0, item: None };
+        if let Some(position) = self.kernel.nodes.iter().position(|node| node.op == Op::Block) {
+            self.set_index(Value(position), block);
+        }
+        for (memory, array) in self.kernel.memories.iter().zip(&mut self.arrays) {
+            let (length, is_shared): (u64, _) = match &memory.space {
+                Space::Shared(extents) => (extents.iter().product(), true),
+                Space::Private { length, items } => {
+                    (length * items.iter().flatten().product::<u64>(), false)
+                }
+                Space::Global { .. } | Space::Unused => continue,
+            };
+            array.words = Words::new(length as usize * memory.element.bytes() / WORD_BYTES, false)?;
+            array.history = vec![History::default(); if is_shared { length as usize } else { 0 }];
+        }
+        self.statements(&self.kernel.body)
+    }
+
+    fn set_index(&mut self, index: Value, to: u64) {
+        self.values[index.0].value = to.into();
+    }
+
+    fn bits(&self, value: Value) -> u64 {
+        self.values[value.0].value.bits()
+    }
+
+    fn statements(&mut self, statements: &'a [Statement]) -> Result<()> {
+        for statement in statements {
+            match statement {
+                Statement::Let(value) => self.values[value.0] = self.evaluate(*value)?,
+                Statement::Declare(variable, value) | Statement::Assign(variable, value) => {
+                    self.variables[variable.0] = self.values[value.0];
+                }
+                Statement::Store(memory, address, value, site) => {
+                    let position = self.access(Kind::Write, *memory, address, *site)?;
+                    self.put(*memory, position, self.values[value.0], *site)?;
+                }
+                Statement::Check { holds, fault, index, limit } if self.bits(*holds) == 0 => {
+                    let who = format!(", in {}", self.name_actor(self.actor));
+                    return Err(fault_error(
+                        self.kernel,
+                        *fault,
+                        self.bits(*index),
+                        self.bits(*limit),
+                        &who,
+                    ));
+                }
+                Statement::Check { .. } => {}
+                Statement::If(condition, then, otherwise) => {
+                    self.statements(if self.bits(*condition) != 0 { then } else { otherwise })?;
+                }
+                Statement::Loop(each) => self.serial(each)?,
+                Statement::Inner(inner) => self.inner(inner)?,
+                Statement::Barrier => self.actor.epoch += 1,
+            }
+        }
+        Ok(())
+    }
+
+    fn serial(&mut self, each: &'a ir::Loop) -> Result<()> {
+        for trip in 0..each.trips.map_or(u64::MAX, |trips| self.bits(trips)) {
+            self.set_index(each.counter, trip);
+            self.statements(&each.head)?;
+            if each.condition.is_some_and(|condition| self.bits(condition) == 0) {
+                break;
+            }
+            self.statements(&each.body)?;
+        }
+        Ok(())
+    }
+
+    fn inner(&mut self, inner: &'a Inner) -> Result<()> {
+        let number =
+            self.inner_loops.iter().position(|known| std::ptr::eq(*known, inner)).unwrap_or_else(
+                || {
+                    self.inner_loops.push(inner);
+                    self.inner_loops.len() - 1
+                },
+            );
+        let extents: Vec<u64> = inner.indices.iter().map(|index| index.1).collect();
+        for item in 0..inner.items() {
+            self.actor.item = Some((number as u32, item as u32));
+            for (&(index, _), position) in inner.indices.iter().zip(unflatten(item, &extents)) {
+                self.set_index(index, position);
+            }
+            for (memory, array) in self.kernel.memories.iter().zip(&mut self.arrays) {
+                if matches!(memory.space, Space::Private { items: None, .. }) {
+                    array.words.written.fill(false);
+                }
+            }
+            self.statements(&inner.body)?;
+        }
+        self.actor.item = None;
+        Ok(())
+    }
+
+    fn evaluate(&mut self, value: Value) -> Result<Datum> {
+        let node = self.kernel.node(value);
+        match &node.op {
+            Op::Read(variable) => Ok(self.variables[variable.0]),
+            Op::Load(memory, address) => {
+                let position = self.access(Kind::Read, *memory, address, node.site)?;
+                Ok(self.get(*memory, position, node.site))
+            }
+            Op::Atomic(op, memory, address, operand) => {
+                let position = self.access(Kind::Atomic, *memory, address, node.site)?;
+                let (old, operand) =
+                    (self.get(*memory, position, node.site), self.values[operand.0]);
+                let new = old.value.binary(*op, operand.value).unwrap_or(old.value);
+                let nan_from =
+                    new.is_nan().then(|| operand.nan_from.or(old.nan_from).unwrap_or(node.site));
+                self.put(*memory, position, Datum { value: new, nan_from }, node.site)?;
+                Ok(old)
+            }
+            _ => {
+                let mut inherited = None;
+                let result = self.kernel.compute(value, &mut |operand| {
+                    inherited = inherited.or(self.values[operand.0].nan_from);
+                    Some(self.values[operand.0].value)
+                });
+                // A division that could fail has been checked, so this default is never used.
+                let value = result.unwrap_or(Constant::from_bits(node.ty, 0));
+                Ok(Datum {
+                    value,
+                    nan_from: value.is_nan().then(|| inherited.unwrap_or(node.site)),
+                })
+            }
+        }
+    }
+
+    /// Gives the element's position, unless the access is a race or reads what was never written.
+    fn access(
+        &mut self,
+        kind: Kind,
+        memory: MemoryId,
+        address: &Address,
+        site: Site,
+    ) -> Result<usize> {
+        let sum = address.terms.iter().fold(address.offset, |sum, &(value, by)| {
+            sum.wrapping_add(self.bits(value).wrapping_mul(by))
+        });
+        let declared = self.kernel.memory(memory);
+        let position = match (&declared.space, self.actor.item) {
+            (Space::Private { length, items: Some(_) }, Some((_, item))) => {
+                sum + u64::from(item) * length
+            }
+            _ => sum,
+        } as usize;
+        let (access, array) =
+            (Access { kind, actor: self.actor, site }, &mut self.arrays[memory.0]);
+        let is_written = array.words.written[position * declared.element.bytes() / WORD_BYTES];
+        let rival = array.history.get_mut(position).and_then(|history| history.record(access));
+        if rival.is_none() && (is_written || kind == Kind::Write) {
+            return Ok(position);
+        }
+        let this = format!(
+            "{} {} `{}`",
+            self.name_actor(self.actor),
+            kind.verb(),
+            self.name_element(memory, sum)
+        );
+        Err(match rival {
+            Some(rival) => {
+                let order = if rival.actor.block == self.actor.block {
+                    "in the same inner loop"
+                } else {
+                    "in the same launch"
+                };
+                self.fault(
+                    format!(
+                        "a race: {this}, and {} {} it {order}",
+                        self.name_actor(rival.actor),
+                        rival.kind.verb()
+                    ),
+                    &[site, rival.site],
+                )
+            }
+            None => self.fault(format!("{this}, which nothing has written"), &[site]),
+        })
+    }
+
+    fn get(&self, memory: MemoryId, position: usize, site: Site) -> Datum {
+        let (ty, array) = (self.kernel.memory(memory).element, &self.arrays[memory.0]);
+        let bits = match ty.bytes() {
+            8 => bytemuck::pod_read_unaligned(bytemuck::cast_slice(
+                &array.words.values[2 * position..][..2],
+            )),
+            _ => array.words.values[position].into(),
+        };
+        let value = Constant::from_bits(ty, bits);
+        Datum {
+            value,
+            nan_from: value
+                .is_nan()
+                .then(|| array.nan_from.get(&position).copied().unwrap_or(site)),
+        }
+    }
+
+    fn put(&mut self, memory: MemoryId, position: usize, datum: Datum, site: Site) -> Result<()> {
+        let declared = self.kernel.memory(memory);
+        if let Some(origin) = datum.nan_from {
+            if matches!(declared.space, Space::Global { .. }) && !self.allows_nan {
+                let (who, element) =
+                    (self.name_actor(self.actor), self.name_element(memory, position as u64));
+                let problem =
+                    format!("{who} stores a NaN in `{element}`; it arose at the first place below");
+                return Err(self.fault(problem, &[origin, site]));
+            }
+            self.arrays[memory.0].nan_from.insert(position, origin);
+        }
+        let (words, count) =
+            (&mut self.arrays[memory.0].words, declared.element.bytes() / WORD_BYTES);
+        let (bits, range) = (datum.value.bits(), count * position..count * (position + 1));
+        match count {
+            2 => {
+                words.values[range.clone()].copy_from_slice(&bytemuck::cast::<u64, [u32; 2]>(bits))
+            }
+            _ => words.values[position] = bits as u32,
+        }
+        words.written[range].fill(true);
+        Ok(())
+    }
+
+    fn fault(&self, problem: String, sites: &[Site]) -> Error {
+        let mut places: Vec<String> =
+            sites.iter().map(|site| self.kernel.sites[site.0].excerpt()).collect();
+        places.dedup();
+        Error::Fault { kernel: self.kernel.name.clone(), problem, place: places.join("\n") }
+    }
+
+    fn name_actor(&self, actor: Actor) -> String {
+        let Some((number, item)) = actor.item else { return format!("block {}", actor.block) };
+        let extents: Vec<u64> =
+            self.inner_loops[number as usize].indices.iter().map(|index| index.1).collect();
+        let indices = list(&unflatten(item.into(), &extents));
+        format!(
+            "work-item {} of block {}",
+            if extents.len() == 1 { indices } else { format!("({indices})") },
+            actor.block
+        )
+    }
+
+    /// The element as the author would index it.
+    fn name_element(&self, memory: MemoryId, position: u64) -> String {
+        let memory = self.kernel.memory(memory);
+        let indices = match &memory.space {
+            Space::Shared(extents) => unflatten(position, extents),
+            Space::Global { shape: Shape::Rows { length: length @ 2.., .. }, .. } => {
+                vec![position / length, position % length]
+            }
+            Space::Global { shape: shape @ Shape::Field { components, nodes, lanes }, .. } => {
+                let (component_stride, node_stride) =
+                    FieldLayout::NodeMajor.strides(*components, *nodes, *lanes);
+                let element = position / shape.stride() * lanes + position % lanes;
+                vec![
+                    element,
+                    position / component_stride % components,
+                    position / node_stride % nodes,
+                ]
+            }
+            _ => vec![position],
+        };
+        if indices.len() == 1 {
+            format!("{}[{position}]", memory.name)
+        } else {
+            format!("{}[[{}]]", memory.name, list(&indices))
+        }
+    }
+}
+
+/// Row-major indices.
+fn unflatten(mut position: u64, extents: &[u64]) -> Vec<u64> {
+    let mut indices = vec![0; extents.len()];
+    for (index, extent) in indices.iter_mut().zip(extents).rev() {
+        (*index, position) = (position % extent, position / extent);
+    }
+    indices
+}
+
+fn list(indices: &[u64]) -> String {
+    indices.iter().map(u64::to_string).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,429 @@
+//! The vector functions of the generated code. Each method gives the text of a call, and defines
+//! the function on first use: by intrinsics where the instruction set has them, else lane by lane.
+
+use super::expression::{scalar_binary, scalar_unary};
+use super::intrinsics::Register;
+use crate::cpu::Simd;
+use foehn_kernel_dsl::{BinaryOp, Comparison, ScalarType, UnaryOp};
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+#[derive(Serialize)]
+pub(super) struct VectorType {
+    name: String,
+    definition: String,
+}
+
+pub(super) fn vector_name(ty: ScalarType) -> String {
+    if ty == ScalarType::Bool { "Mask".to_owned() } else { ty.name().to_uppercase() + "s" }
+}
+
+/// A parameter or result of a helper.
+#[derive(Clone, Copy)]
+enum Kind {
+    Vector(ScalarType),
+    Pointer(ScalarType),
+    Mask,
+    Nothing,
+}
+
+impl Kind {
+    fn spelled(self) -> String {
+        match self {
+            Kind::Vector(ty) => vector_name(ty),
+            Kind::Pointer(ty) => format!("*mut {ty}"),
+            Kind::Mask => "Mask".to_owned(),
+            Kind::Nothing => "()".to_owned(),
+        }
+    }
+}
+
+/// A parameter's name and kind, and the caller's argument for it.
+type Argument<'a> = (&'static str, Kind, &'a str);
+
+pub(super) struct Helpers {
+    simd: Simd,
+    width: u64,
+    definitions: BTreeMap<String, String>,
+}
+
+impl Helpers {
+    pub fn new(simd: Simd, width: u64) -> Helpers {
+        Helpers { simd, width, definitions: BTreeMap::new() }
+    }
+
+    pub fn into_definitions(self) -> Vec<String> {
+        self.definitions.into_iter().map(|(name, rest)| name + &rest).collect()
+    }
+
+    pub fn vector_types(&self) -> Vec<VectorType> {
+        use ScalarType::*;
+        let vector = |ty: ScalarType| VectorType {
+            name: vector_name(ty),
+            definition: match self.register(ty) {
+                None => format!("[{ty}; W]"),
+                Some(register) if register.parts == 1 => register.name(),
+                Some(register) => format!("[{}; {}]", register.name(), register.parts),
+            },
+        };
+        [I32, U32, I64, U64, F32, F64].map(vector).into()
+    }
+
+    fn register(&self, ty: ScalarType) -> Option<Register> {
+        Register::holding(self.simd, ty, self.width)
+    }
+
+    /// `rest` is the definition from its parameter list on.
+    fn plain(
+        &mut self,
+        name: String,
+        arguments: &[&str],
+        rest: impl FnOnce(&mut Self) -> String,
+    ) -> String {
+        if !self.definitions.contains_key(&name) {
+            let rest = rest(self);
+            self.definitions.insert(name.clone(), rest);
+        }
+        format!("{name}({})", arguments.join(", "))
+    }
+
+    /// A helper that treats each lane alike. `by_register` gives its body for one register of
+    /// `ty`, and `by_lane` is its body for lane `l`.
+    fn call(
+        &mut self,
+        (name, ty): (&str, ScalarType),
+        arguments: &[Argument<'_>],
+        result: Kind,
+        by_register: impl FnOnce(&Register) -> Option<String>,
+        by_lane: &str,
+    ) -> String {
+        let given: Vec<&str> = arguments.iter().map(|argument| argument.2).collect();
+        self.plain(format!("{}_{ty}", name.to_lowercase()), &given, |this| {
+            let native =
+                this.register(ty).and_then(|register| Some((by_register(&register)?, register)));
+            let body = match native {
+                Some((body, register)) => over_parts(&register, arguments, result, &body),
+                None => over_lanes(this.width, arguments, result, by_lane),
+            };
+            let parameters: Vec<String> = arguments
+                .iter()
+                .map(|(name, kind, _)| format!("{name}: {}", kind.spelled()))
+                .collect();
+            format!("({}) -> {} {{ {body} }}", parameters.join(", "), result.spelled())
+        })
+    }
+
+    pub fn splat(&mut self, ty: ScalarType, a: &str) -> String {
+        if ty == ScalarType::Bool {
+            return format!("splat_bool({a})");
+        }
+        self.plain(format!("splat_{ty}"), &[a], |this| {
+            let body = this.register(ty).map_or("[a; W]".to_owned(), |register| {
+                format!("cast([{}; {}])", register.splat("a"), register.parts)
+            });
+            format!("(a: {ty}) -> {} {{ {body} }}", vector_name(ty))
+        })
+    }
+
+    /// `start + stride × lane`.
+    pub fn ramp(&mut self, start: &str, stride: u64) -> String {
+        let steps: Vec<u64> = (0..self.width).map(|lane| lane.wrapping_mul(stride)).collect();
+        let start = self.splat(ScalarType::U64, start);
+        let steps = self.plain(format!("steps_{stride}"), &[], |_| {
+            format!("() -> U64s {{ cast::<[u64; W], _>({steps:?}) }}")
+        });
+        self.binary(BinaryOp::Add, ScalarType::U64, &start, &steps)
+    }
+
+    pub fn extract(&mut self, ty: ScalarType, a: &str, lane: &str) -> String {
+        self.plain(format!("lane_{ty}"), &[a, lane], |_| {
+            format!("(a: {}, l: usize) -> {ty} {{ cast::<_, [{ty}; W]>(a)[l] }}", vector_name(ty))
+        })
+    }
+
+    pub fn unary(&mut self, op: UnaryOp, ty: ScalarType, a: &str) -> String {
+        if ty == ScalarType::Bool {
+            return format!("({a} ^ ALL)");
+        }
+        let vector = Kind::Vector(ty);
+        self.call(
+            (&format!("{op:?}"), ty),
+            &[("a", vector, a)],
+            vector,
+            |r| r.unary(op),
+            &scalar_unary(op, ty, "a"),
+        )
+    }
+
+    pub fn binary(&mut self, op: BinaryOp, ty: ScalarType, a: &str, b: &str) -> String {
+        if ty == ScalarType::Bool {
+            return format!("({a} {} {b})", op.symbol());
+        }
+        let (vector, by_lane) = (Kind::Vector(ty), scalar_binary(op, ty, "a", "b"));
+        self.call(
+            (&format!("{op:?}"), ty),
+            &[("a", vector, a), ("b", vector, b)],
+            vector,
+            |r| r.binary(op),
+            &by_lane,
+        )
+    }
+
+    pub fn compare(&mut self, comparison: Comparison, ty: ScalarType, a: &str, b: &str) -> String {
+        let (arguments, by_lane) = (
+            [("a", Kind::Vector(ty), a), ("b", Kind::Vector(ty), b)],
+            format!("a {} b", comparison.symbol()),
+        );
+        self.call(
+            (&format!("{comparison:?}"), ty),
+            &arguments,
+            Kind::Mask,
+            |r| Some(r.compare(comparison)),
+            &by_lane,
+        )
+    }
+
+    pub fn select(&mut self, ty: ScalarType, mask: &str, a: &str, b: &str) -> String {
+        if ty == ScalarType::Bool {
+            return format!("({mask} & {a} | !{mask} & {b})");
+        }
+        let vector = Kind::Vector(ty);
+        let arguments = [("m", Kind::Mask, mask), ("a", vector, a), ("b", vector, b)];
+        self.call(("select", ty), &arguments, vector, |r| Some(r.select()), "if m { a } else { b }")
+    }
+
+    pub fn mul_add(&mut self, ty: ScalarType, a: &str, b: &str, c: &str) -> String {
+        let vector = Kind::Vector(ty);
+        let arguments = [("a", vector, a), ("b", vector, b), ("c", vector, c)];
+        self.call(("fma", ty), &arguments, vector, |r| Some(r.mul_add()), "a.mul_add(b, c)")
+    }
+
+    /// LLVM turns a conversion of every lane back into one instruction, where there is one.
+    pub fn convert(&mut self, from: ScalarType, to: ScalarType, a: &str) -> String {
+        if from.is_integer() && to.is_integer() && from.bytes() == to.bytes() {
+            return format!("cast::<_, {}>({a})", vector_name(to));
+        }
+        self.call(
+            (&format!("{from}_as"), to),
+            &[("a", Kind::Vector(from), a)],
+            Kind::Vector(to),
+            |_| None,
+            &format!("a as {to}"),
+        )
+    }
+
+    /// Lanes that are switched off read nothing and give zero.
+    pub fn load(&mut self, ty: ScalarType, pointer: &str, mask: Option<&str>) -> String {
+        let Some(mask) = mask else {
+            return self.plain(format!("load_{ty}"), &[pointer], |_| {
+                format!(
+                    "(p: *mut {ty}) -> {0} {{ (p as *const {0}).read_unaligned() }}",
+                    vector_name(ty)
+                )
+            });
+        };
+        let arguments = [("p", Kind::Pointer(ty), pointer), ("m", Kind::Mask, mask)];
+        let by_lane = format!("if m {{ *p.wrapping_add(l) }} else {{ 0 as {ty} }}");
+        self.call(
+            ("load_masked", ty),
+            &arguments,
+            Kind::Vector(ty),
+            |r| Some(r.masked_load()),
+            &by_lane,
+        )
+    }
+
+    pub fn store(&mut self, ty: ScalarType, pointer: &str, a: &str, mask: Option<&str>) -> String {
+        let Some(mask) = mask else {
+            return self.plain(format!("store_{ty}"), &[pointer, a], |_| {
+                format!(
+                    "(p: *mut {ty}, a: {0}) {{ (p as *mut {0}).write_unaligned(a) }}",
+                    vector_name(ty)
+                )
+            });
+        };
+        let arguments = [
+            ("p", Kind::Pointer(ty), pointer),
+            ("a", Kind::Vector(ty), a),
+            ("m", Kind::Mask, mask),
+        ];
+        self.call(
+            ("store_masked", ty),
+            &arguments,
+            Kind::Nothing,
+            |r| Some(r.masked_store()),
+            "if m { *p.wrapping_add(l) = a }",
+        )
+    }
+
+    pub fn gather(&mut self, ty: ScalarType, pointer: &str, indices: &str, mask: &str) -> String {
+        self.plain(format!("gather_{ty}"), &[pointer, indices, mask], |this| {
+            let arguments = [
+                ("p", Kind::Pointer(ty), ""),
+                ("i", Kind::Vector(ScalarType::U64), ""),
+                ("m", Kind::Mask, ""),
+            ];
+            let body = match this.register(ScalarType::U64) {
+                Some(register) => register.gather(ty),
+                None => over_lanes(
+                    this.width,
+                    &arguments,
+                    Kind::Vector(ty),
+                    &format!("if m {{ *at(p, i) }} else {{ 0 as {ty} }}"),
+                ),
+            };
+            format!("(p: *mut {ty}, i: U64s, m: Mask) -> {} {{ {body} }}", vector_name(ty))
+        })
+    }
+
+    /// Scatter instructions are no faster than separate stores.
+    pub fn scatter(
+        &mut self,
+        ty: ScalarType,
+        pointer: &str,
+        indices: &str,
+        a: &str,
+        mask: &str,
+    ) -> String {
+        let arguments = lane_access(ty, [pointer, indices, a, mask]);
+        self.call(("scatter", ty), &arguments, Kind::Nothing, |_| None, "if m { *at(p, i) = a }")
+    }
+
+    /// `given` is the pointer, indices, operand and mask. Only a buffer is `contended` by threads.
+    pub fn atomic(
+        &mut self,
+        op: BinaryOp,
+        ty: ScalarType,
+        contended: bool,
+        given: [&str; 4],
+    ) -> String {
+        let combined = scalar_binary(op, ty, "old", "a");
+        let (name, update) = if contended {
+            let cell = format!("AtomicU{}::from_ptr(at(p, i).cast())", ty.bits());
+            let change = format!("|bits| {{ let old: {ty} = cast(bits); Some(cast({combined})) }}");
+            (
+                "atomic",
+                format!("cast({cell}.fetch_update(Relaxed, Relaxed, {change}).unwrap_or(0))"),
+            )
+        } else {
+            ("update", format!("let old = *at(p, i); *at(p, i) = {combined}; old"))
+        };
+        let by_lane = format!("if m {{ {update} }} else {{ 0 as {ty} }}");
+        self.call(
+            (&format!("{name}_{op:?}"), ty),
+            &lane_access(ty, given),
+            Kind::Vector(ty),
+            |_| None,
+            &by_lane,
+        )
+    }
+
+    /// Sorts the active lanes into runs; see `Route` in the template.
+    pub fn route(&mut self, indices: &str, mask: &str) -> String {
+        let u64 = ScalarType::U64;
+        self.plain("route".to_owned(), &[indices, mask], |this| {
+            let lanes = this.ramp("0", 1);
+            let starts = this.binary(BinaryOp::Sub, u64, "indices", &lanes);
+            let (start, spread) = (this.extract(u64, "starts", "first_on(m)"), this.splat(u64, "start"));
+            let same = this.compare(Comparison::Eq, u64, "starts", &spread);
+            format!(
+                "(indices: U64s, m: Mask) -> Route {{
+    let starts = {starts};
+    let run = |m: Mask| {{ let start = {start}; (start, m & {same}) }};
+    let first = run(m);
+    let second = if first.1 == m {{ (first.0, 0) }} else {{ run(m & !first.1) }};
+    Route {{ indices, starts: [first.0, second.0], runs: [first.1, second.1], all: m, scattered: first.1 | second.1 != m }}
+}}"
+            )
+        })
+    }
+
+    pub fn gather_by_route(&mut self, ty: ScalarType, pointer: &str, route: &str) -> String {
+        self.gather(ty, pointer, &format!("{route}.indices"), &format!("{route}.all"))
+    }
+
+    pub fn load_by_route(&mut self, ty: ScalarType, pointer: &str, route: &str) -> String {
+        self.plain(format!("load_runs_{ty}"), &[pointer, route], |this| {
+            let [first, second] = [0, 1].map(|run| {
+                this.load(ty, &format!("at(p, r.starts[{run}])"), Some(&format!("r.runs[{run}]")))
+            });
+            let body = this.select(ty, "r.runs[1]", &second, &first);
+            format!("(p: *mut {ty}, r: Route) -> {} {{ {body} }}", vector_name(ty))
+        })
+    }
+
+    pub fn store_by_route(
+        &mut self,
+        ty: ScalarType,
+        pointer: &str,
+        route: &str,
+        a: &str,
+    ) -> String {
+        self.plain(format!("store_runs_{ty}"), &[pointer, route, a], |this| {
+            let [first, second] = [0, 1].map(|run| this.store(ty, &format!("at(p, r.starts[{run}])"), "a", Some(&format!("r.runs[{run}]"))));
+            let scatter = this.scatter(ty, "p", "r.indices", "a", "r.all");
+            let body = format!("if r.scattered {{ {scatter} }} else {{ {first}; if r.runs[1] != 0 {{ {second} }} }}");
+            format!("(p: *mut {ty}, r: Route, a: {}) {{ {body} }}", vector_name(ty))
+        })
+    }
+}
+
+fn lane_access(ty: ScalarType, [pointer, indices, a, mask]: [&str; 4]) -> [Argument<'_>; 4] {
+    [
+        ("p", Kind::Pointer(ty), pointer),
+        ("i", Kind::Vector(ScalarType::U64), indices),
+        ("a", Kind::Vector(ty), a),
+        ("m", Kind::Mask, mask),
+    ]
+}
+
+/// Spelled out for each lane: LLVM takes far longer to unroll a loop in every caller.
+fn over_lanes(width: u64, arguments: &[Argument<'_>], result: Kind, body: &str) -> String {
+    let (mut arrays, mut scalars) = (String::new(), String::new());
+    for (name, kind, _) in arguments {
+        match kind {
+            Kind::Vector(ty) => {
+                arrays += &format!("let {name}: [{ty}; W] = cast({name}); ");
+                scalars += &format!("let {name} = {name}[l]; ");
+            }
+            Kind::Mask => scalars += &format!("let {name} = is_on({name}, l); "),
+            Kind::Pointer(_) | Kind::Nothing => {}
+        }
+    }
+    let lanes = (0..width).map(|lane| format!("{{ let l = {lane}; {scalars}{body} }}"));
+    arrays
+        + &match result {
+            Kind::Vector(ty) => {
+                format!("cast::<[{ty}; W], _>([{}])", lanes.collect::<Vec<_>>().join(", "))
+            }
+            Kind::Mask => lanes
+                .enumerate()
+                .map(|(lane, test)| format!("({test} as Mask) << {lane}"))
+                .collect::<Vec<_>>()
+                .join(" | "),
+            Kind::Pointer(_) | Kind::Nothing => lanes.collect::<Vec<_>>().join("; "),
+        }
+}
+
+/// 64-bit integers take two registers in a kernel whose lanes are sized for `f32`.
+fn over_parts(register: &Register, arguments: &[Argument<'_>], result: Kind, body: &str) -> String {
+    if register.parts == 1 {
+        return body.to_owned();
+    }
+    let half = register.lanes();
+    let [low, high] = [0, 1].map(|part| {
+        let narrow = |(name, kind, _): &Argument<'_>| match kind {
+            Kind::Vector(_) => format!("let {name} = {name}[{part}]; "),
+            Kind::Pointer(_) => format!("let {name} = {name}.wrapping_add({}); ", part * half),
+            Kind::Mask | Kind::Nothing => {
+                format!("let {name} = {name} >> {} & {}; ", part * half, (1 << half) - 1)
+            }
+        };
+        format!("{{ {}{body} }}", arguments.iter().map(narrow).collect::<String>())
+    });
+    match result {
+        Kind::Vector(_) => format!("[{low}, {high}]"),
+        Kind::Mask => format!("({low}) | ({high}) << {half}"),
+        Kind::Pointer(_) | Kind::Nothing => format!("{low}; {high}"),
+    }
+}

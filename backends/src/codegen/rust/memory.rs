@@ -1,0 +1,201 @@
+//! Loads and stores: plain where lanes are adjacent, and routed or gathered where they are not.
+
+use super::lanes::Lanes;
+use super::{ALL, Writer};
+use crate::codegen::memory_name;
+use foehn_kernel_dsl::ir::{Address, MemoryId, Op, Space, Statement, Value};
+use foehn_kernel_dsl::{BinaryOp, ScalarType};
+
+/// An address split by how its parts differ between lanes.
+struct Place {
+    /// Lane 0's element, apart from the varying terms and the constant offset.
+    base: String,
+    /// The constant offset's multiplier.
+    scale: u64,
+    /// The step from lane to lane, apart from the varying terms.
+    stride: u64,
+    varying: Vec<(Value, u64)>,
+}
+
+impl Place {
+    fn pointer(&self, offset: u64) -> String {
+        match offset.wrapping_mul(self.scale) {
+            0 => self.base.clone(),
+            offset => format!("at({}, {offset})", self.base),
+        }
+    }
+}
+
+impl Writer<'_> {
+    /// A per-item array holds one vector for each element, so its lanes are always adjacent.
+    fn place(&mut self, memory: MemoryId, address: &Address) -> Place {
+        let mut place = Place {
+            base: memory_name(self.kernel, memory),
+            scale: 1,
+            stride: 0,
+            varying: Vec::new(),
+        };
+        let mut uniform = Vec::new();
+        if let Space::Private { length, items } = &self.kernel.memory(memory).space {
+            (place.scale, place.stride) = (self.width, 1);
+            uniform.extend(items.as_ref().map(|_| format!("slot * {}", length * self.width)));
+        }
+        for &(value, coefficient) in &address.terms {
+            let coefficient = coefficient.wrapping_mul(place.scale);
+            match self.analysis.lanes(value) {
+                Lanes::Varying => {
+                    place.varying.push((value, coefficient));
+                    continue;
+                }
+                Lanes::Linear(stride) => {
+                    place.stride = place.stride.wrapping_add(stride.wrapping_mul(coefficient))
+                }
+                Lanes::Uniform => {}
+            }
+            uniform.push(format!("{}.wrapping_mul({coefficient})", self.scalar(value)));
+        }
+        if !uniform.is_empty() {
+            let offset = uniform
+                .iter()
+                .fold(place.base.clone(), |pointer, term| format!("at({pointer}, {term})"));
+            place.base = self.remembered("p", offset);
+        }
+        place
+    }
+
+    /// Names `definition`, once in each scope. Sharing keeps the text, and so rustc's work, small.
+    fn remembered(&mut self, prefix: &str, definition: String) -> String {
+        if let Some(name) = self.in_scope.get(&definition) {
+            return name.clone();
+        }
+        let name = self.fresh(prefix);
+        self.code.line(format_args!("let {name} = {definition};"));
+        self.in_scope.insert(definition, name.clone());
+        name
+    }
+
+    /// Each lane's distance from the place's pointer.
+    fn indices(&mut self, place: &Place) -> String {
+        let mut sum = self.helpers.ramp("0", place.stride);
+        for &(value, coefficient) in &place.varying {
+            let (value, factor) = (
+                self.scalar(value),
+                self.helpers.splat(ScalarType::U64, &format!("{coefficient}u64")),
+            );
+            let term = self.helpers.binary(BinaryOp::Mul, ScalarType::U64, &value, &factor);
+            sum = self.helpers.binary(BinaryOp::Add, ScalarType::U64, &sum, &term);
+        }
+        self.remembered("i", sum)
+    }
+
+    fn route(&mut self, place: &Place) -> String {
+        let indices = self.indices(place);
+        let route = self.helpers.route(&indices, &self.mask);
+        self.remembered("r", route)
+    }
+
+    pub(super) fn load(
+        &mut self,
+        value: Value,
+        memory: MemoryId,
+        address: &Address,
+        following: &[Statement],
+    ) {
+        if let Some(position) = self.fetched.iter().position(|&early| early == value) {
+            self.fetched.swap_remove(position);
+            return;
+        }
+        let (ty, place) = (self.kernel.node(value).ty, self.place(memory, address));
+        if !place.varying.is_empty() {
+            return self.routed_loads(value, memory, address, &place, following);
+        }
+        let pointer = place.pointer(address.offset);
+        let loaded = match place.stride {
+            0 if self.analysis.lanes(value) == Lanes::Uniform => format!("*{pointer}"),
+            0 => self.helpers.splat(ty, &format!("*{pointer}")),
+            1 => self.helpers.load(ty, &pointer, (self.mask != ALL).then_some(&self.mask)),
+            _ => {
+                let indices = self.indices(&place);
+                self.helpers.gather(ty, &pointer, &indices, &self.mask)
+            }
+        };
+        self.code.line(format_args!("let v{} = {loaded};", value.0));
+    }
+
+    /// Also does the next loads that differ only in their offset, so that one branch serves all.
+    fn routed_loads(
+        &mut self,
+        value: Value,
+        memory: MemoryId,
+        address: &Address,
+        place: &Place,
+        following: &[Statement],
+    ) {
+        let (mut names, mut pointers) =
+            (vec![self.scalar(value)], vec![place.pointer(address.offset)]);
+        for statement in following {
+            let Statement::Let(next) = statement else { break };
+            match &self.kernel.node(*next).op {
+                Op::Atomic(..) => break,
+                Op::Load(other, at) if *other == memory && at.terms == address.terms => {
+                    self.fetched.push(*next);
+                    names.push(self.scalar(*next));
+                    pointers.push(place.pointer(at.offset));
+                }
+                _ => {}
+            }
+        }
+        let (ty, route) = (self.kernel.node(value).ty, self.route(place));
+        let mut each = |load: fn(&mut super::Helpers, ScalarType, &str, &str) -> String| {
+            pointers
+                .iter()
+                .map(|pointer| load(&mut self.helpers, ty, pointer, &route) + ", ")
+                .collect::<String>()
+        };
+        let (gathered, in_runs) =
+            (each(super::Helpers::gather_by_route), each(super::Helpers::load_by_route));
+        self.code.line(format_args!(
+            "let ({},) = if {route}.scattered {{ ({gathered}) }} else {{ ({in_runs}) }};",
+            names.join(", ")
+        ));
+    }
+
+    pub(super) fn store(&mut self, memory: MemoryId, address: &Address, value: Value) {
+        let (ty, place) = (self.kernel.node(value).ty, self.place(memory, address));
+        let (pointer, vector) = (place.pointer(address.offset), self.vector(value));
+        let line = match place.stride {
+            _ if !place.varying.is_empty() => {
+                let route = self.route(&place);
+                self.helpers.store_by_route(ty, &pointer, &route, &vector)
+            }
+            0 => format!("*{pointer} = {}", self.lane(value, &format!("last_on({})", self.mask))),
+            1 => {
+                self.helpers.store(ty, &pointer, &vector, (self.mask != ALL).then_some(&self.mask))
+            }
+            _ => {
+                let indices = self.indices(&place);
+                self.helpers.scatter(ty, &pointer, &indices, &vector, &self.mask)
+            }
+        };
+        self.code.line(line + ";");
+    }
+
+    pub(super) fn atomic(
+        &mut self,
+        op: BinaryOp,
+        memory: MemoryId,
+        address: &Address,
+        operand: Value,
+    ) -> String {
+        let place = self.place(memory, address);
+        let (indices, operand) = (self.indices(&place), self.vector(operand));
+        let array = self.kernel.memory(memory);
+        let contended = matches!(array.space, Space::Global { .. });
+        self.helpers.atomic(
+            op,
+            array.element,
+            contended,
+            [&place.pointer(address.offset), &indices, &operand, &self.mask],
+        )
+    }
+}

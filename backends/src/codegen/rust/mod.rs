@@ -1,0 +1,292 @@
+//! The vector compiler: Rust in which the last inner index is a set of explicit SIMD lanes.
+//!
+//! [`lanes`] finds how each value varies between lanes. Uniform values stay scalars and uniform
+//! branches stay branches; a varying condition becomes a mask over the statements that it guards.
+
+mod expression;
+mod helpers;
+mod intrinsics;
+mod lanes;
+mod memory;
+mod prefetch;
+
+use super::{Code, entry_name, memory_name};
+use crate::cpu::Simd;
+use foehn_kernel_dsl::ir::{self, Inner, Kernel, MemoryId, Parameter, Space, Statement, Value};
+use foehn_kernel_dsl::{Comparison, ScalarType};
+use foehn_templates::Template;
+use helpers::Helpers;
+use lanes::{Analysis, Lanes};
+use serde::Serialize;
+use std::collections::HashMap;
+
+/// The mask outside any varying branch, when the lanes are full.
+const ALL: &str = "ALL";
+
+pub(crate) struct Generated {
+    pub source: String,
+    /// What each thread needs for shared and per-item arrays.
+    pub scratch_bytes: usize,
+    /// Roughly the vector operations of one block.
+    pub block_cost: u64,
+}
+
+#[derive(Serialize)]
+struct Values {
+    entry: String,
+    simd: &'static str,
+    flags: String,
+    intrinsics: bool,
+    lanes: u64,
+    mask: &'static str,
+    vectors: Vec<helpers::VectorType>,
+    helpers: Vec<String>,
+    bindings: String,
+    body: String,
+}
+
+pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
+    let widest_float = if kernel.uses(ScalarType::F64) { 64 } else { 32 };
+    let width = simd.register_bits() / widest_float;
+    let mut writer = Writer {
+        kernel,
+        width,
+        analysis: Analysis::of(kernel),
+        helpers: Helpers::new(simd, width),
+        prefetches: prefetch::Plan::new(kernel, width),
+        code: Code::new(2),
+        mask: ALL.to_owned(),
+        declared_under: vec![String::new(); kernel.variables.len()],
+        in_scope: HashMap::new(),
+        fetched: Vec::new(),
+        names: 0,
+    };
+    let (bindings, scratch_bytes) = bindings(kernel, width);
+    writer.statements(&kernel.body);
+    let values = Values {
+        entry: entry_name(kernel),
+        simd: simd.name(),
+        flags: simd.rustc_flags().join(" "),
+        intrinsics: simd != Simd::Portable,
+        lanes: width,
+        mask: if width > 8 { "u16" } else { "u8" },
+        vectors: writer.helpers.vector_types(),
+        helpers: writer.helpers.into_definitions(),
+        bindings,
+        body: writer.code.text,
+    };
+    let source = foehn_templates::render(Template::Rust, &values);
+    Generated { source, scratch_bytes, block_cost: prefetch::cost(kernel, &kernel.body, width) }
+}
+
+/// The vectors that it takes to cover the work-items of `extents`.
+fn vector_count(extents: impl DoubleEndedIterator<Item = u64>, width: u64) -> u64 {
+    let mut reversed = extents.rev();
+    reversed.next().map_or(1, |last| last.div_ceil(width)) * reversed.product::<u64>()
+}
+
+/// Names the arguments, and divides the scratch memory into cache-line-aligned arrays.
+fn bindings(kernel: &Kernel, width: u64) -> (String, usize) {
+    let mut code = Code::new(1);
+    for (position, parameter) in kernel.parameters.iter().enumerate() {
+        let word = format!("*arguments.add({position})");
+        code.line(match *parameter {
+            Parameter::Scalar(_, ScalarType::Bool) => format!("let a{position} = {word} != 0;"),
+            Parameter::Scalar(_, ty) => {
+                format!("let a{position}: {ty} = cast({word} as {});", ty.unsigned())
+            }
+            Parameter::Memory(id) => {
+                let (name, ty) = (memory_name(kernel, id), kernel.memory(id).element);
+                format!(
+                    "let ({name}, n{}) = ({word} as *mut {ty}, *lengths.add({position}));",
+                    id.0
+                )
+            }
+        });
+    }
+    let mut bytes = 0;
+    for (id, memory) in kernel.memories.iter().enumerate() {
+        let length: u64 = match &memory.space {
+            Space::Shared(extents) => extents.iter().product(),
+            Space::Private { length, items } => {
+                length * width * vector_count(items.iter().flatten().copied(), width)
+            }
+            Space::Global { .. } | Space::Unused => continue,
+        };
+        code.line(format_args!(
+            "let {} = scratch.add({bytes}) as *mut {};",
+            memory_name(kernel, MemoryId(id)),
+            memory.element
+        ));
+        bytes += (length as usize * memory.element.bytes()).next_multiple_of(64);
+    }
+    (code.text, bytes)
+}
+
+struct Writer<'a> {
+    kernel: &'a Kernel,
+    width: u64,
+    analysis: Analysis,
+    helpers: Helpers,
+    prefetches: prefetch::Plan,
+    code: Code,
+    /// The name of the mask of active lanes, which is never empty.
+    mask: String,
+    /// The mask at each variable's declaration. Under the same mask, assignment needs no blend.
+    declared_under: Vec<String>,
+    /// The names of the pointers, index vectors and routes in scope, by their definitions.
+    in_scope: HashMap<String, String>,
+    /// Loads that were done early, together with another.
+    fetched: Vec<Value>,
+    names: usize,
+}
+
+impl Writer<'_> {
+    fn fresh(&mut self, prefix: &str) -> String {
+        self.names += 1;
+        format!("{prefix}{}", self.names)
+    }
+
+    fn statements(&mut self, statements: &[Statement]) {
+        let in_scope = self.in_scope.clone();
+        for (position, statement) in statements.iter().enumerate() {
+            for line in self.prefetches.before(statement) {
+                self.code.line(line);
+            }
+            self.statement(statement, &statements[position + 1..]);
+        }
+        self.in_scope = in_scope;
+    }
+
+    fn statement(&mut self, statement: &Statement, following: &[Statement]) {
+        match statement {
+            Statement::Let(value) => self.define(*value, following),
+            Statement::Declare(variable, value) => {
+                self.declared_under[variable.0].clone_from(&self.mask);
+                let value = self.operand(*value, self.analysis.is_varying(*variable));
+                self.code.line(format_args!("let mut x{} = {value};", variable.0));
+            }
+            Statement::Assign(variable, value) => {
+                let (name, varying) =
+                    (format!("x{}", variable.0), self.analysis.is_varying(*variable));
+                let mut value = self.operand(*value, varying);
+                if varying && self.declared_under[variable.0] != self.mask {
+                    value = self.helpers.select(
+                        self.kernel.variables[variable.0],
+                        &self.mask,
+                        &value,
+                        &name,
+                    );
+                }
+                self.code.line(format_args!("{name} = {value};"));
+            }
+            Statement::Store(memory, address, value, _) => self.store(*memory, address, *value),
+            Statement::Check { holds, fault, index, limit } => {
+                self.check(*holds, *fault, [*index, *limit])
+            }
+            Statement::If(condition, then, otherwise) => self.branch(*condition, then, otherwise),
+            Statement::Loop(each) => self.serial(each),
+            Statement::Inner(inner) => self.inner(inner),
+            // One thread runs a block's inner loops one after another.
+            Statement::Barrier => {}
+        }
+    }
+
+    fn check(&mut self, holds: Value, fault: usize, reported: [Value; 2]) {
+        let passed = self.vector(holds);
+        let failed = format!("{} & !{passed}", self.mask);
+        let [index, limit] = reported.map(|value| self.lane(value, &format!("first_on({failed})")));
+        let test = match self.analysis.lanes(holds) {
+            Lanes::Uniform => format!("!{}", self.scalar(holds)),
+            _ => format!("{failed} != 0"),
+        };
+        self.code
+            .line(format_args!("if {test} {{ return fail(report, {fault}, {index}, {limit}); }}"));
+    }
+
+    fn branch(&mut self, condition: Value, then: &[Statement], otherwise: &[Statement]) {
+        let name = self.scalar(condition);
+        if self.analysis.lanes(condition) == Lanes::Uniform {
+            self.code.open(format_args!("if {name}"));
+            self.statements(then);
+            if !otherwise.is_empty() {
+                self.code.otherwise();
+                self.statements(otherwise);
+            }
+            return self.code.close();
+        }
+        for (side, negation) in
+            [(then, ""), (otherwise, "!")].into_iter().filter(|side| !side.0.is_empty())
+        {
+            let mask = self.fresh("k");
+            self.code.line(format_args!("let {mask} = {} & {negation}{name};", self.mask));
+            self.code.open(format_args!("if {mask} != 0"));
+            let outside = std::mem::replace(&mut self.mask, mask);
+            self.statements(side);
+            self.mask = outside;
+            self.code.close();
+        }
+    }
+
+    /// A loop that lanes leave at different times runs until the last has left.
+    fn serial(&mut self, each: &ir::Loop) {
+        let (counter, outside) = (self.scalar(each.counter), self.mask.clone());
+        if self.analysis.diverges(each) {
+            self.mask = self.fresh("k");
+            self.code.line(format_args!("let mut {} = {outside};", self.mask));
+        }
+        match each.trips {
+            Some(trips) if self.analysis.lanes(trips) == Lanes::Uniform => {
+                self.code.open(format_args!("for {counter} in 0..{}", self.scalar(trips)));
+            }
+            trips => {
+                self.code.open(format_args!("for {counter} in 0..u64::MAX"));
+                if let Some(trips) = trips {
+                    let (counter, trips) = (self.vector(each.counter), self.vector(trips));
+                    let unfinished =
+                        self.helpers.compare(Comparison::Lt, ScalarType::U64, &counter, &trips);
+                    self.narrow_loop(&unfinished);
+                }
+            }
+        }
+        self.statements(&each.head);
+        match each.condition {
+            Some(condition) if self.analysis.lanes(condition) == Lanes::Uniform => {
+                self.code.line(format_args!("if !{} {{ break; }}", self.scalar(condition)));
+            }
+            Some(condition) => self.narrow_loop(&self.scalar(condition)),
+            None => {}
+        }
+        self.statements(&each.body);
+        self.code.close();
+        self.mask = outside;
+    }
+
+    fn narrow_loop(&mut self, staying: &str) {
+        self.code.line(format_args!("{0} &= {staying}; if {0} == 0 {{ break; }}", self.mask));
+    }
+
+    fn inner(&mut self, inner: &Inner) {
+        let Some((&(lane, extent), leading)) = inner.indices.split_last() else { return };
+        let (width, chunks) = (self.width, extent.div_ceil(self.width));
+        // Numbers the vectors of work-items, for per-item arrays.
+        let mut slot = "0u64".to_owned();
+        for &(index, extent) in leading {
+            self.code.open(format_args!("for v{} in 0..{extent}u64", index.0));
+            slot = format!("({slot} * {extent} + v{})", index.0);
+        }
+        self.code.open(format_args!("for chunk in 0..{chunks}u64"));
+        self.code.line(format_args!(
+            "let (v{}, slot) = (chunk * {width}, {slot} * {chunks} + chunk);",
+            lane.0
+        ));
+        if extent % width != 0 {
+            self.mask = self.fresh("k");
+            self.code
+                .line(format_args!("let {} = first_lanes({extent} - v{});", self.mask, lane.0));
+        }
+        self.statements(&inner.body);
+        ALL.clone_into(&mut self.mask);
+        inner.indices.iter().for_each(|_| self.code.close());
+    }
+}
