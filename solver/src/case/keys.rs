@@ -1,0 +1,132 @@
+//! The keys that a case may contain.
+
+use super::error::{CaseError, Origin};
+use crate::spelling::{closest, did_you_mean};
+
+const SECTIONS: &[&str] = &[
+    "constants",
+    "mesh",
+    "method",
+    "reference",
+    "define",
+    "initial",
+    "time",
+    "output",
+    "tuning",
+    "implicit",
+];
+
+/// Every key but the user's own under `[define]`.
+pub const KEYS: &[&str] = &[
+    "precision",
+    "math",
+    "constants.gas_constant",
+    "constants.gamma",
+    "constants.reference_pressure",
+    "constants.gravity",
+    "mesh.kind",
+    "mesh.lower",
+    "mesh.upper",
+    "mesh.elements",
+    "mesh.order",
+    "mesh.periodic",
+    "mesh.warp",
+    "method.space",
+    "method.equations",
+    "method.form",
+    "method.viscosity",
+    "method.hyperviscosity",
+    "method.filter_rate",
+    "reference.kind",
+    "reference.theta",
+    "reference.buoyancy_frequency",
+    "reference.temperature",
+    "initial.theta_perturbation",
+    "initial.pressure_perturbation",
+    "initial.u",
+    "initial.v",
+    "initial.w",
+    "time.end",
+    "time.dt",
+    "time.integrator",
+    "output.every",
+    "output.formats",
+    "output.fields",
+    "output.grid_points",
+    "tuning.elements_per_block",
+    "tuning.slice_workers",
+];
+
+/// Keys of the case format whose features this version lacks.
+const UNAVAILABLE_KEYS: &[&str] = &[
+    "mesh.terrain",
+    "mesh.terrain_file",
+    "mesh.top",
+    "mesh.file",
+    "method.reconstruction",
+    "reference.file",
+    "implicit.direction",
+    "implicit.form",
+    "implicit.solver",
+    "output.checkpoint_every",
+];
+
+pub fn check_section(name: &str, origin: &Origin) -> Result<(), CaseError> {
+    if SECTIONS.contains(&name) {
+        return Ok(());
+    }
+    let hint = hint(closest(name, SECTIONS.iter().copied()), SECTIONS);
+    Err(CaseError::UnknownSection {
+        origin: origin.clone(),
+        name: name.to_owned(),
+        hint,
+    })
+}
+
+pub fn check_key(key: &str, origin: &Origin) -> Result<(), CaseError> {
+    let (section, name) = split(key);
+    if KEYS.contains(&key) || section == "define" {
+        return Ok(());
+    }
+    let origin = origin.clone();
+    if UNAVAILABLE_KEYS.contains(&key) || section == "implicit" {
+        return Err(CaseError::Unavailable {
+            origin,
+            feature: format!("`{key}`"),
+        });
+    }
+    if SECTIONS.contains(&key) {
+        let rule = format!("is a section, not a value: write [{key}] and set its keys");
+        return Err(CaseError::Invalid {
+            origin,
+            key: key.to_owned(),
+            rule,
+        });
+    }
+    let all = || KEYS.iter().chain(UNAVAILABLE_KEYS).copied();
+    let in_section = |known: &&str| split(known).0 == section;
+    // The right name in the wrong section is likelier than a misspelling.
+    let suggestion = all().find(|known| split(known).1 == name).or_else(|| {
+        let candidates = || all().filter(in_section).chain(all());
+        let nearest = closest(name, candidates().map(|known| split(known).1))?;
+        candidates().find(|known| split(known).1 == nearest)
+    });
+    let siblings: Vec<_> = KEYS.iter().copied().filter(in_section).collect();
+    Err(CaseError::UnknownKey {
+        origin,
+        key: key.to_owned(),
+        hint: hint(suggestion, &siblings),
+    })
+}
+
+/// The section (empty at the top level) and the name within it.
+fn split(key: &str) -> (&str, &str) {
+    key.split_once('.').unwrap_or(("", key))
+}
+
+fn hint(suggestion: Option<&str>, known: &[&str]) -> String {
+    match suggestion {
+        Some(_) => did_you_mean(suggestion),
+        None => format!("; expected one of {}", known.join(", ")),
+    }
+}

@@ -1,0 +1,240 @@
+//! Case files: what to simulate, validated and with every default filled in. Units are SI.
+//!
+//! Loading goes from `source` (text) through `document` (known keys with their origins) to
+//! `resolve` (checked values).
+
+mod document;
+mod error;
+mod keys;
+mod resolve;
+mod source;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+pub use error::CaseError;
+pub use source::BuiltIn;
+pub use value::Choice;
+
+use crate::expression::{Expression, Program};
+use value::choice;
+
+/// A complete description of a run. Serialises with the keys of a case file, plus `name`.
+#[derive(Clone, Debug, Serialize)]
+pub struct Case {
+    /// The built-in name, or the file's name without its extension.
+    pub name: String,
+    pub precision: Precision,
+    pub math: Math,
+    pub constants: Constants,
+    pub mesh: MeshSettings,
+    pub method: Method,
+    pub reference: Profile,
+    pub define: BTreeMap<String, Expression>,
+    pub initial: InitialSettings,
+    pub time: TimeSettings,
+    pub output: OutputSettings,
+    pub tuning: Tuning,
+}
+
+impl Case {
+    /// Loads a case file or a built-in case, then applies each `KEY=VALUE` of `overrides`.
+    pub fn load(name_or_path: &str, overrides: &[String]) -> Result<Self, CaseError> {
+        Self::from_source(source::Source::find(name_or_path)?, overrides)
+    }
+
+    fn from_source(source: source::Source, overrides: &[String]) -> Result<Self, CaseError> {
+        let mut document = document::Document::parse(&source)?;
+        for argument in overrides {
+            document.set(argument)?;
+        }
+        resolve::case(source.name, &document)
+    }
+
+    /// A one-second run in the 2-D unit box of 2 x 2 elements, changed by `overrides`.
+    #[cfg(test)]
+    pub fn for_test(overrides: &[&str]) -> Self {
+        tests::load(tests::MINIMAL, overrides).unwrap_or_else(|error| panic!("{error}"))
+    }
+}
+
+choice! {
+    /// The floating-point type of the state on the device.
+    Precision { F64 = "f64", F32 = "f32" }
+}
+choice! {
+    /// Whether kernels favour speed or the same bits on every device.
+    Math { Fast = "fast", Strict = "strict" }
+}
+choice! {
+    /// The shape of the domain.
+    MeshKind { Box = "box" } unavailable ["sphere", "gmsh"]
+}
+choice! {
+    /// A Cartesian axis. Its discriminant is its index in a position.
+    Axis { X = "x", Y = "y", Z = "z" }
+}
+choice! {
+    /// The spatial discretisation.
+    Space { Dg = "dg" } unavailable ["cg", "fv"]
+}
+choice! {
+    /// The equation set.
+    Equations { Conservative = "2c" } unavailable ["2nc"]
+}
+choice! {
+    /// The form of the volume terms.
+    Form { Split = "split", Plain = "plain" }
+}
+choice! {
+    /// The time integrator.
+    Integrator { Lserk = "lserk" } unavailable ["rk35", "ark2", "ark3", "ark4", "ark5", "bdf2"]
+}
+choice! {
+    /// A kind of output file.
+    Format { Grid = "grid", Png = "png", Nodes = "nodes" } unavailable ["vtk"]
+}
+choice! {
+    /// A quantity that is written out.
+    Field {
+        Rho = "rho",
+        U = "u",
+        V = "v",
+        W = "w",
+        ThetaPerturbation = "theta_perturbation",
+        PressurePerturbation = "pressure_perturbation",
+    }
+}
+
+impl Axis {
+    /// The axes of a space of 2 or 3 dimensions. The vertical is last.
+    pub fn spanning(dimension: usize) -> &'static [Self] {
+        if dimension == 2 {
+            &[Self::X, Self::Z]
+        } else {
+            Self::ALL
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Constants {
+    /// J/(kg K).
+    pub gas_constant: f64,
+    /// The ratio of the heat capacities, above 1.
+    pub gamma: f64,
+    /// Pa; the pressure at z = 0, and the one that potential temperature refers to.
+    pub reference_pressure: f64,
+    /// m/s², not negative.
+    pub gravity: f64,
+}
+
+impl Constants {
+    /// The heat capacity at constant pressure, J/(kg K).
+    pub fn heat_capacity(&self) -> f64 {
+        self.gas_constant * self.gamma / (self.gamma - 1.0)
+    }
+}
+
+/// `lower`, `upper`, `elements` and `warp` have one item for each of [`Axis::spanning`].
+#[derive(Clone, Debug, Serialize)]
+pub struct MeshSettings {
+    pub kind: MeshKind,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub elements: Vec<usize>,
+    pub order: usize,
+    pub periodic: Vec<Axis>,
+    pub warp: Option<Warp>,
+}
+
+impl MeshSettings {
+    pub fn dimension(&self) -> usize {
+        self.lower.len()
+    }
+}
+
+/// A map of the node positions.
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+pub struct Warp {
+    pub expressions: Vec<Expression>,
+    #[serde(skip)]
+    pub program: Program,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Method {
+    pub space: Space,
+    pub equations: Equations,
+    pub form: Form,
+    /// Kinematic, m²/s.
+    pub viscosity: f64,
+}
+
+/// The kind of reference atmosphere. Temperatures are in K; `theta` is the value at z = 0.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Profile {
+    Neutral { theta: f64 },
+    Stratified { theta: f64, buoyancy_frequency: f64 },
+    Isothermal { temperature: f64 },
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct InitialSettings {
+    /// By their keys within `[initial]`.
+    #[serde(flatten)]
+    pub expressions: BTreeMap<&'static str, Expression>,
+    /// Gives the values of [`Self::FIELDS`].
+    #[serde(skip)]
+    pub program: Program,
+}
+
+impl InitialSettings {
+    pub const FIELDS: [Field; 5] = [
+        Field::ThetaPerturbation,
+        Field::PressurePerturbation,
+        Field::U,
+        Field::V,
+        Field::W,
+    ];
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct TimeSettings {
+    /// Runs start at 0, and may also end there.
+    pub end: f64,
+    /// Without one, the solver chooses a stable step.
+    pub dt: Option<f64>,
+    pub integrator: Integrator,
+}
+
+impl TimeSettings {
+    /// Beyond this a run would take years, and a step would be lost in the rounding of the clock.
+    pub const MAX_STEPS: f64 = 1e12;
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct OutputSettings {
+    /// Without an interval, only the start and the end are written.
+    pub every: Option<f64>,
+    pub formats: Vec<Format>,
+    /// The fields to draw.
+    pub fields: Vec<Field>,
+    /// The size of `grid.nc` along each axis of the mesh.
+    pub grid_points: Vec<usize>,
+}
+
+/// Choices that change the speed of a run but not its result. `None` leaves one to the solver.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Tuning {
+    /// Nk.
+    pub elements_per_block: Option<usize>,
+    /// Ns.
+    pub slice_workers: Option<usize>,
+}

@@ -1,0 +1,371 @@
+//! The defaults and rules of each section of a case.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::document::Document;
+use super::error::Origin;
+use super::value::{Entry, choice};
+use super::{
+    Axis, Case, CaseError, Choice, Constants, Equations, Field, Form, Format, InitialSettings,
+    Integrator, Math, MeshKind, MeshSettings, Method, OutputSettings, Precision, Profile, Space,
+    TimeSettings, Tuning, Warp,
+};
+use crate::basis::MAX_ORDER;
+use crate::expression::{Expression, Scope};
+use crate::spelling::{closest, did_you_mean};
+
+/// Node numbers must fit a 32-bit signed index.
+const MAX_NODES: usize = i32::MAX as usize;
+const MAX_GRID_POINTS: usize = 1 << 26;
+const MAX_RECORDS: f64 = 1e6;
+const MAX_ELEMENTS_PER_BLOCK: usize = 64;
+
+const IN_A_SLICE: &str = "a 2-D box is an x-z slice, with winds u and w";
+
+choice! {
+    ProfileKind { Neutral = "neutral", Stratified = "stratified", Isothermal = "isothermal" }
+    unavailable ["sounding"]
+}
+
+pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
+    let constants = constants(document)?;
+    let mut mesh = mesh(document, &constants)?;
+    let dimension = mesh.dimension();
+
+    let mut define = BTreeMap::new();
+    for (name, entry) in document.definitions() {
+        define.insert(name.to_owned(), entry.expression()?);
+    }
+    let coordinates: Vec<_> = Axis::spanning(dimension)
+        .iter()
+        .map(|&axis| (axis.name(), axis as usize))
+        .collect();
+    let scope = Scope::new(&coordinates, &define).map_err(|error| document.locate(error))?;
+    mesh.warp = document.optional("mesh.warp", |entry| {
+        let expressions = entry.per_axis(dimension, Entry::expression)?;
+        let program = scope
+            .compile(&expressions)
+            .map_err(|error| document.locate(error))?;
+        Ok(Warp {
+            expressions,
+            program,
+        })
+    })?;
+
+    let initial = initial(document, &scope, dimension)?;
+    let warp = mesh.warp.iter().flat_map(|warp| &warp.expressions);
+    let expressions = define
+        .values()
+        .chain(initial.expressions.values())
+        .chain(warp);
+    refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
+
+    let time = time(document)?;
+    Ok(Case {
+        name,
+        precision: document
+            .optional("precision", Entry::choice)?
+            .unwrap_or(Precision::F64),
+        math: document
+            .optional("math", Entry::choice)?
+            .unwrap_or(Math::Fast),
+        method: method(document)?,
+        reference: reference(document, &constants)?,
+        output: output(document, &mesh, &time)?,
+        tuning: Tuning {
+            elements_per_block: document.optional("tuning.elements_per_block", |entry| {
+                entry.count(1..=MAX_ELEMENTS_PER_BLOCK)
+            })?,
+            slice_workers: document.optional("tuning.slice_workers", |entry| {
+                entry.count(1..=mesh.order + 1)
+            })?,
+        },
+        constants,
+        mesh,
+        define,
+        initial,
+        time,
+    })
+}
+
+/// Any name may be defined, so a misspelt `--set define.NAME` shows only by being unused.
+fn refuse_unused_overrides(document: &Document, used: &BTreeSet<&str>) -> Result<(), CaseError> {
+    let names = || document.definitions().map(|(name, _)| name);
+    for (name, entry) in document.definitions() {
+        if matches!(entry.origin, Origin::Override(_)) && !used.contains(name) {
+            let hint = did_you_mean(closest(name, names().filter(|name| used.contains(name))));
+            return Err(entry.invalid(format!("has no effect, as no expression uses it{hint}")));
+        }
+    }
+    Ok(())
+}
+
+fn constants(document: &Document) -> Result<Constants, CaseError> {
+    let positive = |key| document.optional(key, Entry::positive);
+    let above_one = |entry: &Entry| entry.number_that("above 1", |gamma| gamma > 1.0);
+    Ok(Constants {
+        gas_constant: positive("constants.gas_constant")?.unwrap_or(287.0),
+        gamma: document
+            .optional("constants.gamma", above_one)?
+            .unwrap_or(1.4),
+        reference_pressure: positive("constants.reference_pressure")?.unwrap_or(1e5),
+        gravity: document
+            .optional("constants.gravity", Entry::non_negative)?
+            .unwrap_or(9.80616),
+    })
+}
+
+/// Everything but the warp, which needs the definitions, which need the dimension.
+fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, CaseError> {
+    let kind = document
+        .optional("mesh.kind", Entry::choice)?
+        .unwrap_or(MeshKind::Box);
+    // With the least element size below, this keeps volumes within the range of f32.
+    let coordinate = |entry: &Entry| entry.number_that("within ±1e12", |x| x.abs() <= 1e12);
+    let lower_entry = document.required("mesh.lower")?;
+    let lower = lower_entry.list(coordinate)?;
+    let dimension = lower.len();
+    if !(2..=3).contains(&dimension) {
+        return Err(lower_entry.expected("a list of 2 (x, z) or 3 (x, y, z)"));
+    }
+    let upper = document
+        .required("mesh.upper")?
+        .per_axis(dimension, coordinate)?;
+    let elements = document
+        .required("mesh.elements")?
+        .per_axis(dimension, |entry| entry.count(1..=MAX_NODES))?;
+    let order = document
+        .optional("mesh.order", |entry| entry.count(1..=MAX_ORDER))?
+        .unwrap_or(4);
+
+    let nodes = product(&elements) * ((order + 1) as f64).powi(dimension as i32);
+    if nodes > MAX_NODES as f64 {
+        let rule = format!("gives {nodes:.2e} nodes at order {order}; the limit is {MAX_NODES}");
+        return Err(document.invalid("mesh.elements", rule));
+    }
+    for (i, axis) in Axis::spanning(dimension).iter().enumerate() {
+        let (axis, from, to) = (axis.name(), lower[i], upper[i]);
+        if to <= from {
+            let rule = format!("must exceed `mesh.lower`, but {axis} runs from {from} to {to}");
+            return Err(document.invalid("mesh.upper", rule));
+        }
+        let size = (to - from) / elements[i] as f64;
+        if size < 1e-7 * from.abs().max(to.abs()).max(0.01) {
+            let rule = format!("gives elements of {size:.2e} m in {axis}, too small to represent");
+            return Err(document.invalid("mesh.upper", rule));
+        }
+    }
+
+    let periodic = document
+        .optional("mesh.periodic", Entry::choices)?
+        .unwrap_or_default();
+    if dimension == 2 && periodic.contains(&Axis::Y) {
+        let rule = "cannot include \"y\": a 2-D box is an x-z slice";
+        return Err(document.invalid("mesh.periodic", rule));
+    }
+    if constants.gravity > 0.0 && periodic.contains(&Axis::Z) {
+        let rule = "can include \"z\" only if `constants.gravity` is 0";
+        return Err(document.invalid("mesh.periodic", rule));
+    }
+    Ok(MeshSettings {
+        kind,
+        lower,
+        upper,
+        elements,
+        order,
+        periodic,
+        warp: None,
+    })
+}
+
+/// In floating point, which cannot overflow here.
+fn product(counts: &[usize]) -> f64 {
+    counts.iter().map(|&count| count as f64).product()
+}
+
+fn method(document: &Document) -> Result<Method, CaseError> {
+    for key in ["method.hyperviscosity", "method.filter_rate"] {
+        if let Some(entry) = document.get(key)
+            && entry.non_negative()? > 0.0
+        {
+            return Err(entry.unavailable());
+        }
+    }
+    Ok(Method {
+        space: document
+            .optional("method.space", Entry::choice)?
+            .unwrap_or(Space::Dg),
+        equations: document
+            .optional("method.equations", Entry::choice)?
+            .unwrap_or(Equations::Conservative),
+        form: document
+            .optional("method.form", Entry::choice)?
+            .unwrap_or(Form::Split),
+        viscosity: document
+            .optional("method.viscosity", Entry::non_negative)?
+            .unwrap_or(0.0),
+    })
+}
+
+fn reference(document: &Document, constants: &Constants) -> Result<Profile, CaseError> {
+    const KIND: &str = "reference.kind";
+    const THETA: &str = "reference.theta";
+    const FREQUENCY: &str = "reference.buoyancy_frequency";
+    const TEMPERATURE: &str = "reference.temperature";
+
+    let kind = document
+        .optional(KIND, Entry::choice)?
+        .unwrap_or(ProfileKind::Neutral);
+    let theta = document.optional(THETA, Entry::positive)?.unwrap_or(300.0);
+    let buoyancy_frequency = document
+        .optional(FREQUENCY, Entry::positive)?
+        .unwrap_or(0.01);
+    let temperature = document
+        .optional(TEMPERATURE, Entry::positive)?
+        .unwrap_or(300.0);
+    let (profile, unused): (_, &[_]) = match kind {
+        ProfileKind::Neutral => (Profile::Neutral { theta }, &[FREQUENCY, TEMPERATURE]),
+        ProfileKind::Stratified if constants.gravity == 0.0 => {
+            let rule = "cannot be \"stratified\" when `constants.gravity` is 0";
+            return Err(document.invalid(KIND, rule));
+        }
+        ProfileKind::Stratified => (
+            Profile::Stratified {
+                theta,
+                buoyancy_frequency,
+            },
+            &[TEMPERATURE],
+        ),
+        ProfileKind::Isothermal => (Profile::Isothermal { temperature }, &[THETA, FREQUENCY]),
+    };
+    for key in unused {
+        document.refuse_unused(key, KIND, &format!("when `{KIND}` is {:?}", kind.name()))?;
+    }
+    Ok(profile)
+}
+
+fn initial(
+    document: &Document,
+    scope: &Scope,
+    dimension: usize,
+) -> Result<InitialSettings, CaseError> {
+    let mut expressions = BTreeMap::new();
+    for name in InitialSettings::FIELDS.map(Field::name) {
+        let key = format!("initial.{name}");
+        let expression = match document.get(&key) {
+            Some(entry) => entry.expression()?,
+            None => Expression::parse(&key, "0").map_err(|error| document.locate(error))?,
+        };
+        expressions.insert(name, expression);
+    }
+    let outputs = InitialSettings::FIELDS.map(|field| &expressions[field.name()]);
+    let program = scope
+        .compile(outputs)
+        .map_err(|error| document.locate(error))?;
+    if dimension == 2 {
+        if let Some(entry) = document.get("initial.v") {
+            return Err(entry.invalid(format!("has no effect: {IN_A_SLICE}")));
+        }
+        expressions.remove(Field::V.name());
+    }
+    Ok(InitialSettings {
+        expressions,
+        program,
+    })
+}
+
+fn time(document: &Document) -> Result<TimeSettings, CaseError> {
+    let end = document.required("time.end")?.non_negative()?;
+    Ok(TimeSettings {
+        end,
+        dt: document.optional("time.dt", |entry| {
+            interval(entry, end, TimeSettings::MAX_STEPS, "steps")
+        })?,
+        integrator: document
+            .optional("time.integrator", Entry::choice)?
+            .unwrap_or(Integrator::Lserk),
+    })
+}
+
+/// A length of time that divides the run into at most `limit` `parts`.
+fn interval(entry: &Entry, end: f64, limit: f64, parts: &str) -> Result<f64, CaseError> {
+    let length = entry.positive()?;
+    if end / length > limit {
+        let rule = format!("gives more than {limit:e} {parts} up to `time.end` = {end:?}");
+        return Err(entry.invalid(rule));
+    }
+    Ok(length)
+}
+
+fn output(
+    document: &Document,
+    mesh: &MeshSettings,
+    time: &TimeSettings,
+) -> Result<OutputSettings, CaseError> {
+    let every = document.optional("output.every", |entry| {
+        interval(entry, time.end, MAX_RECORDS, "records")
+    })?;
+    let formats = document
+        .optional("output.formats", Entry::choices)?
+        .unwrap_or_else(|| vec![Format::Grid, Format::Png]);
+    for (key, format) in [
+        ("output.fields", Format::Png),
+        ("output.grid_points", Format::Grid),
+    ] {
+        if !formats.contains(&format) {
+            let reason = format!("unless `output.formats` includes {:?}", format.name());
+            document.refuse_unused(key, "output.formats", &reason)?;
+        }
+    }
+
+    let fields = document
+        .optional("output.fields", Entry::choices)?
+        .unwrap_or_else(|| vec![Field::ThetaPerturbation]);
+    if fields.is_empty() {
+        let rule = "is empty; to draw nothing, leave \"png\" out of `output.formats`";
+        return Err(document.invalid("output.fields", rule));
+    }
+    if mesh.dimension() == 2 && fields.contains(&Field::V) {
+        let rule = format!("cannot include \"v\": {IN_A_SLICE}");
+        return Err(document.invalid("output.fields", rule));
+    }
+
+    let grid_points = document.optional("output.grid_points", |entry| {
+        let points = entry.per_axis(mesh.dimension(), |item| item.count(2..=MAX_GRID_POINTS))?;
+        if product(&points) > MAX_GRID_POINTS as f64 {
+            return Err(entry.invalid(format!("gives more than {MAX_GRID_POINTS} points")));
+        }
+        Ok(points)
+    })?;
+    let grid_points = grid_points.unwrap_or_else(|| default_grid_points(mesh));
+    Ok(OutputSettings {
+        every,
+        formats,
+        fields,
+        grid_points,
+    })
+}
+
+/// The mean node spacing: halved on small meshes, for smooth plots, and widened on large ones.
+fn default_grid_points(mesh: &MeshSettings) -> Vec<usize> {
+    const SMALL: f64 = (1 << 17) as f64;
+    const LARGEST: f64 = (1 << 20) as f64;
+    let points_at = |refinement: f64| -> Vec<usize> {
+        let intervals = mesh
+            .elements
+            .iter()
+            .map(|count| (count * mesh.order) as f64 * refinement);
+        intervals
+            .map(|intervals| intervals.ceil() as usize + 1)
+            .collect()
+    };
+    let mut refinement = if product(&points_at(2.0)) <= SMALL {
+        2.0
+    } else {
+        1.0
+    };
+    while product(&points_at(refinement)) > LARGEST {
+        refinement *= 0.95;
+    }
+    points_at(refinement)
+}

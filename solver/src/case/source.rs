@@ -1,0 +1,134 @@
+//! Finds the text of a case: built in, or in a file of any common encoding.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use super::CaseError;
+use crate::spelling::closest;
+
+const MAX_FILE_BYTES: usize = 1 << 20;
+
+/// A case file embedded in the program.
+#[derive(Debug)]
+pub struct BuiltIn {
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+macro_rules! built_in {
+    ($($name:literal),*) => {
+        &[$(BuiltIn { name: $name, text: include_str!(concat!("../../cases/", $name, ".toml")) }),*]
+    };
+}
+
+impl BuiltIn {
+    pub const ALL: &[Self] = built_in![
+        "vortex",
+        "rising-bubble",
+        "gravity-wave",
+        "rising-bubble-3d"
+    ];
+
+    pub fn find(name: &str) -> Result<&'static Self, CaseError> {
+        let found = Self::ALL
+            .iter()
+            .find(|case| case.name.eq_ignore_ascii_case(name));
+        found.ok_or_else(|| CaseError::NotBuiltIn {
+            name: name.to_owned(),
+            suggestion: Self::closest_name(name),
+        })
+    }
+
+    /// The comment on the file's first line.
+    pub fn description(&self) -> &'static str {
+        self.text
+            .lines()
+            .next()
+            .unwrap_or_default()
+            .trim_start_matches(['#', ' '])
+    }
+
+    fn closest_name(name: &str) -> Option<&'static str> {
+        closest(
+            name.trim_end_matches(".toml"),
+            Self::ALL.iter().map(|case| case.name),
+        )
+    }
+}
+
+pub struct Source {
+    /// The built-in name, or the file's name without its extension.
+    pub name: String,
+    /// What messages call the file.
+    pub label: String,
+    pub text: String,
+}
+
+impl Source {
+    /// A file wins over a built-in case of the same name. A directory does not, because results
+    /// are often kept in one named after their case.
+    pub fn find(name_or_path: &str) -> Result<Self, CaseError> {
+        let path = Path::new(name_or_path);
+        let absent = matches!(path.try_exists(), Ok(false));
+        match BuiltIn::find(name_or_path) {
+            Ok(case) if !path.is_file() => Ok(Self {
+                name: case.name.to_owned(),
+                label: format!("{} (built in)", case.name),
+                text: case.text.to_owned(),
+            }),
+            _ if absent => Err(CaseError::NotFound {
+                name: name_or_path.to_owned(),
+                suggestion: BuiltIn::closest_name(name_or_path),
+            }),
+            _ => Self::read(path),
+        }
+    }
+
+    fn read(path: &Path) -> Result<Self, CaseError> {
+        let label = path.display().to_string();
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|cause| CaseError::Unreadable {
+                path: label.clone(),
+                cause,
+            })?;
+        if bytes.len() > MAX_FILE_BYTES {
+            return Err(CaseError::TooLarge {
+                path: label,
+                limit: MAX_FILE_BYTES,
+            });
+        }
+        let name = path
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        Ok(Self {
+            name,
+            label,
+            text: decode(&bytes),
+        })
+    }
+}
+
+/// Decodes UTF-16 or UTF-8, with or without a byte-order mark, or else Latin-1. Lines end in `\n`.
+fn decode(bytes: &[u8]) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let units: Vec<_> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+        String::from_utf16_lossy(&units)
+    };
+    // TOML starts with an ASCII character, so an unmarked UTF-16 file shows by a zero byte.
+    let text = match bytes {
+        [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, _, ..] => utf16(u16::from_be_bytes),
+        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => match str::from_utf8(rest) {
+            Ok(text) => text.to_owned(),
+            Err(_) => rest.iter().copied().map(char::from).collect(),
+        },
+    };
+    text.trim_start_matches('\u{FEFF}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+}

@@ -1,0 +1,212 @@
+use std::fs;
+
+use serde_json::json;
+
+use super::keys::KEYS;
+use super::*;
+
+pub const MINIMAL: &str =
+    "[mesh]\nlower = [0, 0]\nupper = [1, 1]\nelements = [2, 2]\n[time]\nend = 1\n";
+
+pub fn load(text: &str, overrides: &[&str]) -> Result<Case, CaseError> {
+    let source = source::Source {
+        name: "test".into(),
+        label: "test.toml".into(),
+        text: text.into(),
+    };
+    let overrides: Vec<_> = overrides.iter().map(|text| text.to_string()).collect();
+    Case::from_source(source, &overrides)
+}
+
+fn message(text: &str, overrides: &[&str]) -> String {
+    let error = load(text, overrides).unwrap_err();
+    assert!(error.is_bad_input());
+    error.to_string()
+}
+
+#[test]
+fn built_in_cases_load_and_describe_themselves() {
+    for built_in in BuiltIn::ALL {
+        assert_eq!(Case::load(built_in.name, &[]).unwrap().name, built_in.name);
+        assert!(built_in.text.starts_with("# ") && built_in.description().len() > 20);
+    }
+    let error = Case::load("rising_buble", &[]).unwrap_err().to_string();
+    assert!(error.ends_with("did you mean `rising-bubble`?"), "{error}");
+}
+
+#[test]
+fn every_misspelt_key_gets_its_line_and_a_suggestion() {
+    for key in KEYS {
+        let typo = format!("{key}{}", &key[key.len() - 1..]);
+        assert_eq!(
+            message(&format!("# comment\n{typo} = 1"), &[]),
+            format!("test.toml:2: unknown key `{typo}`; did you mean `{key}`?")
+        );
+    }
+}
+
+#[test]
+fn every_key_is_read() {
+    for key in KEYS {
+        let argument = format!("{key}=[[true]]");
+        let message = message(MINIMAL, &[&argument]);
+        assert!(
+            message.starts_with(&format!("--set {argument}: `{key}` must be")),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn overrides_need_no_quotes_and_reach_the_resolved_case() {
+    for (argument, expected) in [
+        ("precision=F32", json!("f32")),
+        ("math=\"strict\"", json!("strict")),
+        ("constants.gas_constant=2", json!(2.0)),
+        ("constants.gamma=1.5", json!(1.5)),
+        ("constants.reference_pressure=1e3", json!(1000.0)),
+        ("constants.gravity = 0", json!(0.0)),
+        ("mesh.elements=3,4", json!([3, 4])),
+        ("mesh.order=15", json!(15)),
+        ("mesh.periodic=X", json!(["x"])),
+        ("mesh.warp=[max(x, 0), z]", json!(["max(x, 0)", "z"])),
+        ("method.form=plain", json!("plain")),
+        ("method.viscosity=.5", json!(0.5)),
+        ("reference.theta=280", json!(280.0)),
+        ("initial.theta_perturbation=-2.5e-9", json!("-2.5e-9")),
+        ("initial.u=if(x == 1, 2, 3)", json!("if(x == 1, 2, 3)")),
+        ("initial.w=7", json!("7")),
+        ("time.dt=0.25", json!(0.25)),
+        ("output.every=0.5", json!(0.5)),
+        ("output.formats=[]", json!([])),
+        ("output.fields=[rho, W]", json!(["rho", "w"])),
+        ("output.grid_points=[5, 6]", json!([5, 6])),
+        ("tuning.elements_per_block=64", json!(64)),
+        ("tuning.slice_workers=5", json!(5)),
+    ] {
+        let key = argument.split('=').next().unwrap().trim();
+        let case = serde_json::to_value(Case::for_test(&[argument])).unwrap();
+        assert_eq!(
+            case.pointer(&format!("/{}", key.replace('.', "/"))),
+            Some(&expected),
+            "{key}"
+        );
+    }
+}
+
+#[test]
+fn bad_values_are_refused_with_their_cause() {
+    for (argument, cause) in [
+        ("time.end", "expected KEY=VALUE"),
+        ("order=3", "did you mean `mesh.order`?"),
+        ("mseh.order=3", "did you mean `mesh`?"),
+        ("mesh=3", "is a section"),
+        ("method.form=splitt", "did you mean `split`?"),
+        ("method.space=CG", "not available in this version"),
+        ("method.filter_rate=0.1", "not available in this version"),
+        ("mesh.terrain=0", "not available in this version"),
+        ("output.formats=grid,vtk", "not available in this version"),
+        ("output.formats=grid,grid", "twice"),
+        ("time.end=nan", "finite"),
+        ("initial.u=inf", "finite"),
+        ("time.dt=0", "positive"),
+        ("time.dt=1e-300", "steps"),
+        ("output.every=1e-9", "records"),
+        ("mesh.order=16", "from 1 to 15"),
+        ("mesh.elements=[2000000000, 2000000000]", "nodes at order 4"),
+        ("mesh.elements=[1, 2, 3]", "a list of 2"),
+        ("mesh.upper=[1, 0]", "z runs from 0 to 0"),
+        ("mesh.upper=[1, 1e-200]", "too small"),
+        ("mesh.periodic=y", "x-z slice"),
+        ("mesh.periodic=z", "gravity"),
+        ("initial.v=1", "x-z slice"),
+        ("output.fields=v", "x-z slice"),
+        ("output.grid_points=[60000, 60000]", "points"),
+        ("reference.temperature=250", "has no effect"),
+        ("tuning.slice_workers=6", "from 1 to 5"),
+        ("define.unused=1 + q", "unknown name `q`"),
+    ] {
+        let message = message(MINIMAL, &[argument]);
+        assert!(
+            message.starts_with(&format!("--set {argument}: ")),
+            "{message}"
+        );
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn faults_in_a_file_name_their_line() {
+    for (tail, expected) in [
+        ("dt = = 1", "test.toml:7: invalid TOML"),
+        ("end = 2", "test.toml:7: invalid TOML"),
+        (
+            "[outptu]",
+            "test.toml:7: unknown section `[outptu]`; did you mean `output`?",
+        ),
+        (
+            "[define]\na = 1\nb = 'c'",
+            "test.toml:9: `define.b`: unknown name `c`",
+        ),
+    ] {
+        let message = message(&format!("{MINIMAL}{tail}"), &[]);
+        assert!(message.starts_with(expected), "{message}");
+    }
+    assert_eq!(message("", &[]), "test.toml: `mesh.lower` is required");
+}
+
+#[test]
+fn overriding_the_reference_kind_sets_aside_only_the_keys_of_the_file() {
+    let text = format!("{MINIMAL}[reference]\ntheta = 280");
+    let case = load(
+        &text,
+        &["reference.kind=isothermal", "reference.temperature=250"],
+    )
+    .unwrap();
+    assert_eq!(case.reference, Profile::Isothermal { temperature: 250.0 });
+    assert!(message(&text, &["reference.kind=isothermal", "reference.theta=1"]).contains("effect"));
+    assert!(message(&format!("{text}\nkind = 'isothermal'"), &[]).contains("no effect"));
+}
+
+#[test]
+fn a_misspelt_definition_on_the_command_line_is_not_ignored() {
+    assert!(Case::load("vortex", &["define.strength=3".into()]).is_ok());
+    let error = Case::load("vortex", &["define.strenght=3".into()])
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.ends_with("no expression uses it; did you mean `strength`?"),
+        "{error}"
+    );
+}
+
+#[test]
+fn files_load_as_editors_save_them() {
+    let text = format!("# 20 °C\n{MINIMAL}").replace('\n', "\r\n");
+    let marked = format!("\u{FEFF}{text}");
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("my case.toml");
+    for bytes in [
+        marked.clone().into_bytes(),
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.chars().map(|c| c as u8).collect(),
+    ] {
+        fs::write(&path, bytes).unwrap();
+        let case = Case::load(path.to_str().unwrap(), &[]).unwrap();
+        assert_eq!((case.name.as_str(), case.time.end), ("my case", 1.0));
+    }
+}
+
+#[test]
+fn the_default_grid_is_bounded() {
+    for elements in ["mesh.elements=[5000, 5000]", "mesh.elements=[9000000, 1]"] {
+        let points: usize = Case::for_test(&[elements])
+            .output
+            .grid_points
+            .iter()
+            .product();
+        assert!((1 << 19..=1 << 20).contains(&points), "{points}");
+    }
+}

@@ -1,0 +1,182 @@
+//! The initial state, from the expressions of a case.
+
+use crate::case::{Case, Choice, Field, InitialSettings};
+use crate::mesh::Location;
+use crate::reference::ReferenceValues;
+
+/// The prognostic variables at one point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct InitialValues {
+    /// ρ', kg/m³.
+    pub density_perturbation: f64,
+    /// ρ (u, v, w), kg/(m² s). The middle component is 0 in 2-D.
+    pub momentum: [f64; 3],
+    /// Θ' = (ρθ)', K kg/m³.
+    pub rho_theta_perturbation: f64,
+}
+
+/// Why a case's initial state is not physical.
+#[derive(Debug, thiserror::Error)]
+pub enum InitialError {
+    #[error("`initial.{}` is {value:?} at {at}; it must be finite and within ±3e38", .field.name())]
+    NotFinite {
+        field: Field,
+        value: f64,
+        at: Location,
+    },
+    #[error(
+        "`initial.{}` is {value:?} at {at}, where the reference value is {reference:?}; their sum \
+         must be positive",
+        .field.name()
+    )]
+    NotPositive {
+        field: Field,
+        value: f64,
+        reference: f64,
+        at: Location,
+    },
+}
+
+impl InitialError {
+    /// Whether the user's input is at fault (exit status 2) rather than the system (1).
+    pub fn is_bad_input(&self) -> bool {
+        true
+    }
+}
+
+impl InitialValues {
+    /// Evaluates `case` at `position`, where the reference state is `reference`. No totals are
+    /// subtracted, so small perturbations keep their precision and zero stays zero.
+    pub fn at(
+        case: &Case,
+        position: [f64; 3],
+        reference: &ReferenceValues,
+    ) -> Result<Self, InitialError> {
+        let at = Location {
+            position,
+            dimension: case.mesh.dimension(),
+        };
+        let mut values = [0.0; InitialSettings::FIELDS.len()];
+        case.initial.program.evaluate(position, &mut values);
+        for (field, value) in InitialSettings::FIELDS.into_iter().zip(values) {
+            // The device may hold the state in single precision.
+            if !(value as f32).is_finite() {
+                return Err(InitialError::NotFinite { field, value, at });
+            }
+        }
+        let [theta_perturbation, pressure_perturbation, wind @ ..] = values;
+        for (field, value, reference) in [
+            (
+                Field::ThetaPerturbation,
+                theta_perturbation,
+                reference.theta,
+            ),
+            (
+                Field::PressurePerturbation,
+                pressure_perturbation,
+                reference.pressure,
+            ),
+        ] {
+            if reference + value <= 0.0 {
+                return Err(InitialError::NotPositive {
+                    field,
+                    value,
+                    reference,
+                    at,
+                });
+            }
+        }
+
+        let log_pressure_ratio = (pressure_perturbation / reference.pressure).ln_1p();
+        let rho_theta_perturbation = reference.density
+            * reference.theta
+            * (log_pressure_ratio / case.constants.gamma).exp_m1();
+        let density_perturbation = (rho_theta_perturbation
+            - reference.density * theta_perturbation)
+            / (reference.theta + theta_perturbation);
+        let density = reference.density + density_perturbation;
+        let momentum = wind.map(|component| density * component);
+        Ok(Self {
+            density_perturbation,
+            momentum,
+            rho_theta_perturbation,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::Mesh;
+    use crate::reference::Reference;
+
+    fn evaluate(case: &Case) -> (Result<InitialValues, InitialError>, ReferenceValues) {
+        let reference = Reference::new(case, &Mesh::new(&case.mesh).unwrap())
+            .unwrap()
+            .at(0.5);
+        (
+            InitialValues::at(case, [0.25, 0.0, 0.5], &reference),
+            reference,
+        )
+    }
+
+    #[test]
+    fn zero_stays_zero_and_tiny_perturbations_keep_their_digits() {
+        let rest = evaluate(&Case::for_test(&[])).0.unwrap();
+        assert_eq!(
+            (rest.density_perturbation, rest.rho_theta_perturbation),
+            (0.0, 0.0)
+        );
+        assert_eq!(rest.momentum, [0.0; 3]);
+
+        let (sound, reference) =
+            evaluate(&Case::for_test(&["initial.pressure_perturbation=1e-12"]));
+        let speed_squared = 1.4 * reference.pressure / reference.density;
+        assert!((sound.unwrap().density_perturbation * speed_squared / 1e-12 - 1.0).abs() < 1e-14);
+    }
+
+    #[test]
+    fn a_warm_parcel_at_unchanged_pressure_is_light() {
+        let (warm, reference) = evaluate(&Case::for_test(&["initial.theta_perturbation=100"]));
+        let warm = warm.unwrap();
+        assert_eq!(warm.rho_theta_perturbation, 0.0);
+        assert!((warm.density_perturbation / reference.density + 0.25).abs() < 1e-15);
+    }
+
+    #[test]
+    fn the_vortex_case_is_the_exact_solution() {
+        use std::f64::consts::PI;
+        let state = evaluate(&Case::load("vortex", &[]).unwrap()).0.unwrap();
+        let decay = (1.0_f64 - 0.25 * 0.25 - 0.5 * 0.5).exp();
+        let density = (1.0 - 0.4 * 25.0 / (8.0 * 1.4 * PI * PI) * decay).powf(2.5);
+        let swirl = 5.0 / (2.0 * PI) * decay.sqrt();
+        for (found, expected) in [
+            (state.density_perturbation, density - 1.0),
+            (state.rho_theta_perturbation, density - 1.0),
+            (state.momentum[0], density * (1.0 - 0.5 * swirl)),
+            (state.momentum[2], density * (1.0 + 0.25 * swirl)),
+        ] {
+            assert!(
+                (found - expected).abs() < 1e-14,
+                "{found} is not {expected}"
+            );
+        }
+    }
+
+    #[test]
+    fn unphysical_states_name_the_key_and_the_place() {
+        for (key, text) in [
+            ("w", "sqrt(-x)"),
+            ("theta_perturbation", "-300"),
+            ("pressure_perturbation", "-2e5"),
+        ] {
+            let case = Case::for_test(&[&format!("initial.{key}={text}")]);
+            let message = evaluate(&case).0.unwrap_err().to_string();
+            assert!(
+                message.starts_with(&format!("`initial.{key}`")),
+                "{message}"
+            );
+            assert!(message.contains("at x = 0.25, z = 0.5"), "{message}");
+        }
+    }
+}
