@@ -14,7 +14,7 @@ mod tests;
 
 use std::fmt;
 
-pub use faces::{FaceNodes, Link, Orientation};
+pub use faces::{Link, Orientation};
 
 use crate::basis::Basis;
 use crate::case::{Axis, Choice, MeshKind, MeshSettings};

@@ -1,1 +1,157 @@
+//! The files that a run leaves in its output directory.
 
+mod colours;
+mod datasets;
+mod directory;
+mod figure;
+mod locator;
+mod netcdf;
+mod pictures;
+mod sampler;
+mod snapshot;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod times;
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+pub use snapshot::Snapshot;
+pub use summary::{Seconds, Status, Summary};
+pub use times::output_times;
+
+use crate::case::{Case, Field, Format};
+use crate::mesh::Mesh;
+use datasets::{GRID_FILE, GridFile, NODES_FILE, NodesFile};
+use pictures::Pictures;
+
+/// Why results could not be written.
+#[derive(Debug, thiserror::Error)]
+pub enum OutputError {
+    #[error("cannot use {} as the output directory: {cause}", .path.display())]
+    Directory { path: PathBuf, cause: io::Error },
+    #[error("cannot write {}: {cause}", .path.display())]
+    Write { path: PathBuf, cause: io::Error },
+}
+
+impl OutputError {
+    /// Whether the user's input is at fault (exit status 2) rather than the system (1).
+    pub fn is_bad_input(&self) -> bool {
+        use io::ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound};
+        match self {
+            Self::Directory { cause, .. } => {
+                matches!(
+                    cause.kind(),
+                    InvalidFilename | InvalidInput | NotADirectory | NotFound
+                )
+            }
+            Self::Write { cause, .. } => cause.kind() == InvalidInput,
+        }
+    }
+}
+
+/// Writes records in the formats that a case asks for. The files are complete after every record,
+/// so there is nothing to close.
+pub struct Output {
+    directory: PathBuf,
+    previous_results: Option<PathBuf>,
+    node_count: usize,
+    records: usize,
+    grid: Option<GridFile>,
+    nodes: Option<NodesFile>,
+    pictures: Option<(Pictures, Vec<Field>)>,
+}
+
+impl Output {
+    /// Creates `directory` if need be, and moves earlier results in it out of the way.
+    pub fn create(directory: &Path, case: &Case, mesh: &Mesh) -> Result<Self, OutputError> {
+        let previous_results =
+            directory::prepare(directory).map_err(|cause| OutputError::Directory {
+                path: directory.to_owned(),
+                cause,
+            })?;
+        let wanted = |format| case.output.formats.contains(&format);
+        let grid = wanted(Format::Grid).then(|| {
+            at_path(directory, GRID_FILE, |path| {
+                GridFile::create(path, case, mesh)
+            })
+        });
+        let nodes = wanted(Format::Nodes).then(|| {
+            at_path(directory, NODES_FILE, |path| {
+                NodesFile::create(path, case, mesh)
+            })
+        });
+        Ok(Self {
+            directory: directory.to_owned(),
+            previous_results,
+            node_count: mesh.node_count(),
+            records: 0,
+            grid: grid.transpose()?,
+            nodes: nodes.transpose()?,
+            pictures: wanted(Format::Png)
+                .then(|| (Pictures::new(case, mesh), case.output.fields.clone())),
+        })
+    }
+
+    /// Where the results of an earlier run were moved, if there were any.
+    pub fn previous_results(&self) -> Option<&Path> {
+        self.previous_results.as_deref()
+    }
+
+    /// Whether [`Self::write`] does anything; if not, the state need not leave the device.
+    pub fn needs_snapshots(&self) -> bool {
+        self.grid.is_some() || self.nodes.is_some() || self.pictures.is_some()
+    }
+
+    /// Adds a record at `time`, in seconds.
+    ///
+    /// # Panics
+    /// If `snapshot` does not fit the mesh.
+    pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> Result<(), OutputError> {
+        assert!(
+            snapshot.fits(self.node_count),
+            "the snapshot is of another mesh"
+        );
+        if let Some(grid) = &mut self.grid {
+            at_path(&self.directory, GRID_FILE, |_| grid.write(time, snapshot))?;
+        }
+        if let Some(nodes) = &mut self.nodes {
+            at_path(&self.directory, NODES_FILE, |_| nodes.write(time, snapshot))?;
+        }
+        if let Some((pictures, fields)) = &self.pictures {
+            for &field in fields {
+                at_path(
+                    &self.directory,
+                    &pictures.file_name(field, self.records),
+                    |path| write_new(path, &pictures.draw(field, time, snapshot)?),
+                )?;
+            }
+        }
+        self.records += 1;
+        Ok(())
+    }
+
+    /// Ends the output with `summary.json`.
+    pub fn finish(self, summary: &Summary) -> Result<(), OutputError> {
+        at_path(&self.directory, summary::FILE_NAME, |path| {
+            write_new(path, summary.to_json()?.as_bytes())
+        })
+    }
+}
+
+/// Runs `action` on a file in `directory`, and names that file in any error.
+fn at_path<T>(
+    directory: &Path,
+    name: &str,
+    action: impl FnOnce(&Path) -> io::Result<T>,
+) -> Result<T, OutputError> {
+    let path = directory.join(name);
+    action(&path).map_err(|cause| OutputError::Write { path, cause })
+}
+
+/// Fails rather than overwrite a file, such as one from a run sharing the directory.
+fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
+    File::create_new(path)?.write_all(contents)
+}

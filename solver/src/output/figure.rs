@@ -1,0 +1,165 @@
+//! Draws a raster of values as a PNG, with a title, axes and a colour bar.
+
+use std::io;
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use plotters::coord::Shift;
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::{FontStyle, register_font};
+
+use super::colours::ColourScale;
+
+const FONT: &str = "sans-serif";
+// Margins around the raster, and the place of the colour bar in the right one, in pixels.
+const LEFT: usize = 84;
+const TOP: usize = 68;
+const RIGHT: usize = 116;
+const BOTTOM: usize = 60;
+const PADDING: usize = 12;
+const BAR_GAP: usize = 24;
+const BAR_WIDTH: usize = 18;
+
+type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+type Drawn = Result<(), Box<dyn std::error::Error + Send + Sync>>;
+
+pub struct Figure<'a> {
+    pub title: &'a str,
+    pub subtitle: &'a str,
+    /// The extent of the raster, in m.
+    pub x: Range<f64>,
+    pub z: Range<f64>,
+    /// One value for each pixel, in rows of `width` from the bottom up.
+    pub values: &'a [f32],
+    pub width: usize,
+    pub scale: ColourScale,
+    pub units: &'a str,
+}
+
+impl Figure<'_> {
+    pub fn to_png(&self) -> io::Result<Vec<u8>> {
+        let (width, height) = (LEFT + self.width + RIGHT, TOP + self.height() + BOTTOM);
+        let mut pixels = vec![[u8::MAX; 3]; width * height];
+        self.paint(&mut pixels, width);
+        let size = (width as u32, height as u32);
+        self.annotate(&BitMapBackend::with_buffer(pixels.as_flattened_mut(), size).into())
+            .map_err(io::Error::other)?;
+
+        let mut bytes = Vec::new();
+        let mut encoder = png::Encoder::new(&mut bytes, size.0, size.1);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(pixels.as_flattened())?;
+        writer.finish()?;
+        Ok(bytes)
+    }
+
+    fn height(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    /// Fills the raster and the bar directly, which is far quicker than drawing each pixel.
+    fn paint(&self, pixels: &mut [[u8; 3]], image_width: usize) {
+        let ColourScale { lower, upper, .. } = self.scale;
+        let rows = pixels.chunks_exact_mut(image_width).skip(TOP);
+        for (row, (level, values)) in rows.zip(self.values.chunks(self.width).enumerate().rev()) {
+            for (pixel, &value) in row[LEFT..].iter_mut().zip(values) {
+                *pixel = self.scale.colour(value.into());
+            }
+            let value = lower + (upper - lower) * (level as f64 + 0.5) / self.height() as f64;
+            row[LEFT + self.width + BAR_GAP..][..BAR_WIDTH].fill(self.scale.colour(value));
+        }
+    }
+
+    fn annotate(&self, canvas: &Canvas) -> Drawn {
+        static FONT_LOADED: LazyLock<bool> = LazyLock::new(|| {
+            register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).is_ok()
+        });
+        if !*FONT_LOADED {
+            return Err("the embedded font is unreadable".into());
+        }
+        let centred = |size| TextStyle::from((FONT, size)).pos(Pos::new(HPos::Center, VPos::Top));
+        let middle = canvas.dim_in_pixel().0 as i32 / 2;
+        canvas.draw_text(self.title, &centred(22), (middle, PADDING as i32))?;
+        canvas.draw_text(self.subtitle, &centred(17), (middle, 39))?;
+        self.draw_axes(canvas)?;
+        self.draw_bar_axis(canvas)?;
+        Ok(canvas.present()?)
+    }
+
+    fn draw_axes(&self, canvas: &Canvas) -> Drawn {
+        let in_kilometres = self.x.start.abs().max(self.x.end.abs()) >= 1e4;
+        let (unit, metres) = if in_kilometres {
+            ("km", 1e3)
+        } else {
+            ("m", 1.0)
+        };
+        let scaled = |range: &Range<f64>| range.start / metres..range.end / metres;
+        let mut chart = ChartBuilder::on(canvas)
+            .margin_top(TOP as u32)
+            .margin_right(RIGHT as u32)
+            .x_label_area_size((BOTTOM - PADDING) as u32)
+            .margin_left(PADDING as u32)
+            .margin_bottom(PADDING as u32)
+            .y_label_area_size((LEFT - PADDING) as u32)
+            .build_cartesian_2d(scaled(&self.x), scaled(&self.z))?;
+        chart
+            .configure_mesh()
+            .disable_mesh()
+            .x_labels((self.width / 70).max(3))
+            .y_labels(self.height() / 40)
+            .x_label_formatter(&|&value| short_number(value))
+            .y_label_formatter(&|&value| short_number(value))
+            .x_desc(format!("x ({unit})"))
+            .y_desc(format!("z ({unit})"))
+            .label_style((FONT, 16))
+            .axis_desc_style((FONT, 18))
+            .draw()?;
+        self.draw_frame(canvas, LEFT, self.width)
+    }
+
+    fn draw_bar_axis(&self, canvas: &Canvas) -> Drawn {
+        // Very large and very small values move their power of ten into the caption.
+        let ColourScale { lower, upper, .. } = self.scale;
+        let exponent = upper.abs().max(lower.abs()).log10().floor() as i32;
+        let (factor, caption) = match exponent {
+            -2..=3 => (1.0, self.units.to_owned()),
+            _ => (
+                10_f64.powi(exponent),
+                format!("1e{exponent} {}", self.units),
+            ),
+        };
+        let left = LEFT + self.width + BAR_GAP;
+        let style = |vertical| TextStyle::from((FONT, 16)).pos(Pos::new(HPos::Left, vertical));
+        canvas.draw_text(
+            &caption,
+            &style(VPos::Bottom),
+            (left as i32, TOP as i32 - 12),
+        )?;
+        let axis = RangedCoordf64::from(lower / factor..upper / factor);
+        let right = (left + BAR_WIDTH) as i32;
+        for tick in axis.key_points(self.height() / 30) {
+            let y = axis.map(&tick, ((TOP + self.height()) as i32 - 1, TOP as i32));
+            canvas.draw(&PathElement::new([(right, y), (right + 5, y)], BLACK))?;
+            canvas.draw_text(&short_number(tick), &style(VPos::Center), (right + 9, y))?;
+        }
+        self.draw_frame(canvas, left, BAR_WIDTH)
+    }
+
+    fn draw_frame(&self, canvas: &Canvas, left: usize, width: usize) -> Drawn {
+        let corners = [(left - 1, TOP - 1), (left + width, TOP + self.height())];
+        Ok(canvas.draw(&Rectangle::new(
+            corners.map(|(x, y)| (x as i32, y as i32)),
+            BLACK,
+        ))?)
+    }
+}
+
+/// `value` to nine decimals at most, which drops the rounding noise of sums such as 0.1 + 0.2.
+pub fn short_number(value: f64) -> String {
+    // Adding zero turns -0 into 0.
+    ((value * 1e9).round() / 1e9 + 0.0).to_string()
+}
