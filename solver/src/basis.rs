@@ -24,19 +24,13 @@ impl Basis {
     /// # Panics
     /// Unless `order` is from 1 to [`MAX_ORDER`].
     pub fn new(order: usize) -> Self {
-        assert!(
-            (1..=MAX_ORDER).contains(&order),
-            "unsupported order {order}"
-        );
+        assert!((1..=MAX_ORDER).contains(&order), "unsupported order {order}");
         let size = order + 1;
         let nodes: Vec<_> = (0..size)
             .map(|i| (lobatto_node(order, i) - lobatto_node(order, order - i)) / 2.0)
             .collect();
         let values: Vec<_> = nodes.iter().map(|&x| legendre(order, x).0).collect();
-        let weights = values
-            .iter()
-            .map(|p| 2.0 / ((order * size) as f64 * p * p))
-            .collect();
+        let weights = values.iter().map(|p| 2.0 / ((order * size) as f64 * p * p)).collect();
 
         let others = |i: usize| (0..size).filter(move |&j| j != i);
         let mut derivative = vec![0.0; size * size];
@@ -48,19 +42,9 @@ impl Basis {
             }
         }
         let barycentric = (0..size)
-            .map(|i| {
-                others(i)
-                    .map(|j| nodes[i] - nodes[j])
-                    .product::<f64>()
-                    .recip()
-            })
+            .map(|i| others(i).map(|j| nodes[i] - nodes[j]).product::<f64>().recip())
             .collect();
-        Self {
-            nodes,
-            weights,
-            derivative,
-            barycentric,
-        }
+        Self { nodes, weights, derivative, barycentric }
     }
 
     /// The polynomial degree, N.
@@ -92,11 +76,7 @@ impl Basis {
     /// The slope of each Lagrange polynomial at the point with these interpolation weights.
     pub fn slope_weights(&self, interpolation_weights: &NodeValues) -> NodeValues {
         let mut slopes = NodeValues::default();
-        for (row, weight) in self
-            .derivative
-            .chunks(self.size())
-            .zip(interpolation_weights)
-        {
+        for (row, weight) in self.derivative.chunks(self.size()).zip(interpolation_weights) {
             for (slope, entry) in slopes.iter_mut().zip(row) {
                 *slope += weight * entry;
             }
@@ -109,10 +89,7 @@ impl Basis {
 fn legendre(order: usize, x: f64) -> (f64, f64) {
     (1..order).fold((x, 1.0), |(current, previous), degree| {
         let n = degree as f64;
-        (
-            ((2.0 * n + 1.0) * x * current - n * previous) / (n + 1.0),
-            current,
-        )
+        (((2.0 * n + 1.0) * x * current - n * previous) / (n + 1.0), current)
     })
 }
 
@@ -130,10 +107,7 @@ mod tests {
     use super::*;
 
     fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
-        let close = found
-            .iter()
-            .zip(expected)
-            .all(|(a, b)| (a - b).abs() <= tolerance);
+        let close = found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance);
         assert!(close, "{found:?} differs from {expected:?}");
     }
 
@@ -142,26 +116,14 @@ mod tests {
         let basis = Basis::new(4);
         let inner = (3.0_f64 / 7.0).sqrt();
         assert_close(&basis.nodes, &[-1.0, -inner, 0.0, inner, 1.0], 1e-15);
-        assert_close(
-            &basis.weights,
-            &[0.1, 49.0 / 90.0, 32.0 / 45.0, 49.0 / 90.0, 0.1],
-            1e-15,
-        );
-        assert_close(
-            &basis.derivative,
-            &[-5.0, 6.75650249, -8.0 / 3.0, 1.41016418, -0.5],
-            1e-8,
-        );
+        assert_close(&basis.weights, &[0.1, 49.0 / 90.0, 32.0 / 45.0, 49.0 / 90.0, 0.1], 1e-15);
+        assert_close(&basis.derivative, &[-5.0, 6.75650249, -8.0 / 3.0, 1.41016418, -0.5], 1e-8);
     }
 
     #[test]
     fn every_order_sums_by_parts() {
         for order in 1..=MAX_ORDER {
-            let Basis {
-                weights,
-                derivative,
-                ..
-            } = Basis::new(order);
+            let Basis { weights, derivative, .. } = Basis::new(order);
             let weighted = |i: usize, j: usize| weights[i] * derivative[i * (order + 1) + j];
             for i in 0..=order {
                 for j in 0..=order {
@@ -177,12 +139,7 @@ mod tests {
         for order in 1..=MAX_ORDER {
             let (basis, n) = (Basis::new(order), order as i32);
             let apply = |weights: NodeValues| -> f64 {
-                basis
-                    .nodes
-                    .iter()
-                    .zip(weights)
-                    .map(|(x, weight)| weight * x.powi(n))
-                    .sum()
+                basis.nodes.iter().zip(weights).map(|(x, weight)| weight * x.powi(n)).sum()
             };
             for x in [-1.0, -0.93, 0.0, 0.4, basis.nodes[1]] {
                 let weights = basis.interpolation_weights(x);

@@ -19,22 +19,13 @@ pub struct InitialValues {
 #[derive(Debug, thiserror::Error)]
 pub enum InitialError {
     #[error("`initial.{}` is {value:?} at {at}; it must be finite and within ±3e38", .field.name())]
-    NotFinite {
-        field: Field,
-        value: f64,
-        at: Location,
-    },
+    NotFinite { field: Field, value: f64, at: Location },
     #[error(
         "`initial.{}` is {value:?} at {at}, where the reference value is {reference:?}; their sum \
          must be positive",
         .field.name()
     )]
-    NotPositive {
-        field: Field,
-        value: f64,
-        reference: f64,
-        at: Location,
-    },
+    NotPositive { field: Field, value: f64, reference: f64, at: Location },
 }
 
 impl InitialError {
@@ -52,10 +43,7 @@ impl InitialValues {
         position: [f64; 3],
         reference: &ReferenceValues,
     ) -> Result<Self, InitialError> {
-        let at = Location {
-            position,
-            dimension: case.mesh.dimension(),
-        };
+        let at = Location { position, dimension: case.mesh.dimension() };
         let mut values = [0.0; InitialSettings::FIELDS.len()];
         case.initial.program.evaluate(position, &mut values);
         for (field, value) in InitialSettings::FIELDS.into_iter().zip(values) {
@@ -66,24 +54,11 @@ impl InitialValues {
         }
         let [theta_perturbation, pressure_perturbation, wind @ ..] = values;
         for (field, value, reference) in [
-            (
-                Field::ThetaPerturbation,
-                theta_perturbation,
-                reference.theta,
-            ),
-            (
-                Field::PressurePerturbation,
-                pressure_perturbation,
-                reference.pressure,
-            ),
+            (Field::ThetaPerturbation, theta_perturbation, reference.theta),
+            (Field::PressurePerturbation, pressure_perturbation, reference.pressure),
         ] {
             if reference + value <= 0.0 {
-                return Err(InitialError::NotPositive {
-                    field,
-                    value,
-                    reference,
-                    at,
-                });
+                return Err(InitialError::NotPositive { field, value, reference, at });
             }
         }
 
@@ -96,11 +71,7 @@ impl InitialValues {
             / (reference.theta + theta_perturbation);
         let density = reference.density + density_perturbation;
         let momentum = wind.map(|component| density * component);
-        Ok(Self {
-            density_perturbation,
-            momentum,
-            rho_theta_perturbation,
-        })
+        Ok(Self { density_perturbation, momentum, rho_theta_perturbation })
     }
 }
 
@@ -111,22 +82,14 @@ mod tests {
     use crate::reference::Reference;
 
     fn evaluate(case: &Case) -> (Result<InitialValues, InitialError>, ReferenceValues) {
-        let reference = Reference::new(case, &Mesh::new(&case.mesh).unwrap())
-            .unwrap()
-            .at(0.5);
-        (
-            InitialValues::at(case, [0.25, 0.0, 0.5], &reference),
-            reference,
-        )
+        let reference = Reference::new(case, &Mesh::new(&case.mesh).unwrap()).unwrap().at(0.5);
+        (InitialValues::at(case, [0.25, 0.0, 0.5], &reference), reference)
     }
 
     #[test]
     fn zero_stays_zero_and_tiny_perturbations_keep_their_digits() {
         let rest = evaluate(&Case::for_test(&[])).0.unwrap();
-        assert_eq!(
-            (rest.density_perturbation, rest.rho_theta_perturbation),
-            (0.0, 0.0)
-        );
+        assert_eq!((rest.density_perturbation, rest.rho_theta_perturbation), (0.0, 0.0));
         assert_eq!(rest.momentum, [0.0; 3]);
 
         let (sound, reference) =
@@ -156,26 +119,18 @@ mod tests {
             (state.momentum[0], density * (1.0 - 0.5 * swirl)),
             (state.momentum[2], density * (1.0 + 0.25 * swirl)),
         ] {
-            assert!(
-                (found - expected).abs() < 1e-14,
-                "{found} is not {expected}"
-            );
+            assert!((found - expected).abs() < 1e-14, "{found} is not {expected}");
         }
     }
 
     #[test]
     fn unphysical_states_name_the_key_and_the_place() {
-        for (key, text) in [
-            ("w", "sqrt(-x)"),
-            ("theta_perturbation", "-300"),
-            ("pressure_perturbation", "-2e5"),
-        ] {
+        for (key, text) in
+            [("w", "sqrt(-x)"), ("theta_perturbation", "-300"), ("pressure_perturbation", "-2e5")]
+        {
             let case = Case::for_test(&[&format!("initial.{key}={text}")]);
             let message = evaluate(&case).0.unwrap_err().to_string();
-            assert!(
-                message.starts_with(&format!("`initial.{key}`")),
-                "{message}"
-            );
+            assert!(message.starts_with(&format!("`initial.{key}`")), "{message}");
             assert!(message.contains("at x = 0.25, z = 0.5"), "{message}");
         }
     }

@@ -51,10 +51,7 @@ impl ReferenceError {
 impl Reference {
     /// Checks that the case's atmosphere exists, and is continuous, all over `mesh`.
     pub fn new(case: &Case, mesh: &Mesh) -> Result<Self, ReferenceError> {
-        let reference = Self {
-            constants: case.constants,
-            profile: case.reference,
-        };
+        let reference = Self { constants: case.constants, profile: case.reference };
         let bounds = mesh.bounds();
         let (ground, lid) = (bounds.lower[2], bounds.upper[2]);
         if let Some(top) = reference.top().filter(|&top| lid >= top) {
@@ -62,16 +59,8 @@ impl Reference {
         }
         // Each quantity is monotonic in height, or nearly so.
         for height in [ground, lid] {
-            let ReferenceValues {
-                density,
-                theta,
-                pressure,
-                ..
-            } = reference.at(height);
-            if ![density, theta, pressure]
-                .iter()
-                .all(|&value| (value as f32).is_normal())
-            {
+            let ReferenceValues { density, theta, pressure, .. } = reference.at(height);
+            if ![density, theta, pressure].iter().all(|&value| (value as f32).is_normal()) {
                 return Err(ReferenceError::OutOfRange { height });
             }
         }
@@ -87,20 +76,12 @@ impl Reference {
 
     /// The state at height `z`, in m.
     pub fn at(&self, z: f64) -> ReferenceValues {
-        let Constants {
-            gas_constant,
-            reference_pressure,
-            gravity,
-            ..
-        } = self.constants;
+        let Constants { gas_constant, reference_pressure, gravity, .. } = self.constants;
         let heat_capacity = self.constants.heat_capacity();
         let lapse_rate = gravity / heat_capacity;
         let (theta, exner, beta) = match self.profile {
             Profile::Neutral { theta } => (theta, 1.0 - lapse_rate * z / theta, 0.0),
-            Profile::Stratified {
-                theta,
-                buoyancy_frequency,
-            } => {
+            Profile::Stratified { theta, buoyancy_frequency } => {
                 let beta = buoyancy_frequency.powi(2) / gravity;
                 let exner = 1.0 + lapse_rate / (theta * beta) * (-beta * z).exp_m1();
                 (theta * (beta * z).exp(), exner, beta)
@@ -113,12 +94,7 @@ impl Reference {
         };
         let pressure = reference_pressure * exner.powf(heat_capacity / gas_constant);
         let density = pressure / (gas_constant * theta * exner);
-        ReferenceValues {
-            density,
-            theta,
-            pressure,
-            beta,
-        }
+        ReferenceValues { density, theta, pressure, beta }
     }
 
     /// The height at which the pressure reaches zero, if it does.
@@ -127,10 +103,7 @@ impl Reference {
         let neutral_top = |theta: f64| self.constants.heat_capacity() * theta / gravity;
         let top = match self.profile {
             Profile::Neutral { theta } => neutral_top(theta),
-            Profile::Stratified {
-                theta,
-                buoyancy_frequency,
-            } => {
+            Profile::Stratified { theta, buoyancy_frequency } => {
                 let beta = buoyancy_frequency.powi(2) / gravity;
                 -(-beta * neutral_top(theta)).ln_1p() / beta
             }
@@ -153,10 +126,7 @@ mod tests {
     fn every_profile_is_hydrostatic_and_obeys_the_gas_law() {
         for kind in ["neutral", "stratified", "isothermal"] {
             let reference = reference(&[&format!("reference.kind={kind}")]).unwrap();
-            assert_eq!(
-                (reference.at(0.0).pressure, reference.at(0.0).theta),
-                (1e5, 300.0)
-            );
+            assert_eq!((reference.at(0.0).pressure, reference.at(0.0).theta), (1e5, 300.0));
             for z in [-300.0, 2000.0, 15_000.0] {
                 // Differences over 1 m are accurate to about (1 m / scale height)².
                 let [below, here, above] = [z - 0.5, z, z + 0.5].map(|z| reference.at(z));
@@ -174,10 +144,7 @@ mod tests {
         for kind in ["reference.kind=neutral", "reference.kind=isothermal"] {
             let reference = reference(&[kind, "constants.gravity=0", "mesh.upper=[1, 1e9]"]);
             let values = reference.unwrap().at(1e9);
-            assert_eq!(
-                (values.pressure, values.theta, values.beta),
-                (1e5, 300.0, 0.0)
-            );
+            assert_eq!((values.pressure, values.theta, values.beta), (1e5, 300.0, 0.0));
         }
     }
 

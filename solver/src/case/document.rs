@@ -21,36 +21,25 @@ impl Document {
     pub fn parse(source: &Source) -> Result<Self, CaseError> {
         let line_ends: Vec<_> = source.text.match_indices('\n').map(|(at, _)| at).collect();
         let line_at = |offset: usize| {
-            Origin::Line(
-                source.label.clone(),
-                1 + line_ends.partition_point(|&end| end < offset),
-            )
+            Origin::Line(source.label.clone(), 1 + line_ends.partition_point(|&end| end < offset))
         };
         let syntax = |error: toml::de::Error| CaseError::Syntax {
-            origin: error.span().map_or_else(
-                || Origin::File(source.label.clone()),
-                |span| line_at(span.start),
-            ),
+            origin: error
+                .span()
+                .map_or_else(|| Origin::File(source.label.clone()), |span| line_at(span.start)),
             message: error.message().to_owned(),
         };
         // One parse gives the positions of the keys, the other their converted values.
         let positions = DeTable::parse(&source.text).map_err(syntax)?;
         let values: Table = source.text.parse().map_err(syntax)?;
 
-        let mut document = Self {
-            label: source.label.clone(),
-            entries: BTreeMap::new(),
-        };
+        let mut document = Self { label: source.label.clone(), entries: BTreeMap::new() };
         for (name, item) in positions.get_ref() {
             let origin = line_at(name.span().start);
             let name: &str = name.get_ref();
             let Some(section) = item.get_ref().as_table() else {
                 // Quoting keeps "time.end" at the top level apart from `end` in [time].
-                let key = if name.contains('.') {
-                    format!("{name:?}")
-                } else {
-                    name.to_owned()
-                };
+                let key = if name.contains('.') { format!("{name:?}") } else { name.to_owned() };
                 document.insert(key, values[name].clone(), origin)?;
                 continue;
             };
@@ -80,8 +69,7 @@ impl Document {
 
     fn insert(&mut self, key: String, value: Value, origin: Origin) -> Result<(), CaseError> {
         check_key(&key, &origin)?;
-        self.entries
-            .insert(key.clone(), Entry { key, value, origin });
+        self.entries.insert(key.clone(), Entry { key, value, origin });
         Ok(())
     }
 
@@ -90,8 +78,7 @@ impl Document {
     }
 
     pub fn required(&self, key: &str) -> Result<&Entry, CaseError> {
-        self.get(key)
-            .ok_or_else(|| self.invalid(key, "is required"))
+        self.get(key).ok_or_else(|| self.invalid(key, "is required"))
     }
 
     pub fn optional<T>(
@@ -104,9 +91,7 @@ impl Document {
 
     /// The entries of `[define]`, by name.
     pub fn definitions(&self) -> impl Iterator<Item = (&str, &Entry)> {
-        self.entries
-            .iter()
-            .filter_map(|(key, entry)| Some((key.strip_prefix("define.")?, entry)))
+        self.entries.iter().filter_map(|(key, entry)| Some((key.strip_prefix("define.")?, entry)))
     }
 
     /// Refuses `key`, which the value of `switch` leaves without effect. A key from the file is
@@ -120,26 +105,16 @@ impl Document {
     }
 
     pub fn invalid(&self, key: &str, rule: impl Into<String>) -> CaseError {
-        CaseError::Invalid {
-            origin: self.origin(key),
-            key: key.to_owned(),
-            rule: rule.into(),
-        }
+        CaseError::Invalid { origin: self.origin(key), key: key.to_owned(), rule: rule.into() }
     }
 
     /// Adds the origin of the faulty expression.
     pub fn locate(&self, error: ExpressionError) -> CaseError {
-        CaseError::Expression {
-            origin: self.origin(&error.key),
-            error: Box::new(error),
-        }
+        CaseError::Expression { origin: self.origin(&error.key), error: Box::new(error) }
     }
 
     fn origin(&self, key: &str) -> Origin {
-        self.get(key).map_or_else(
-            || Origin::File(self.label.clone()),
-            |entry| entry.origin.clone(),
-        )
+        self.get(key).map_or_else(|| Origin::File(self.label.clone()), |entry| entry.origin.clone())
     }
 }
 
@@ -149,35 +124,23 @@ fn override_value(text: &str) -> Value {
     if let Ok(value @ (Value::Array(_) | Value::String(_))) = text.parse() {
         return value;
     }
-    let bracketed = text
-        .strip_prefix('[')
-        .and_then(|rest| rest.strip_suffix(']'));
+    let bracketed = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
     let mut depth = 0;
     let separates_items = |c| {
         depth += i64::from(c == '(') - i64::from(c == ')');
         c == ',' && depth == 0
     };
-    let items: Vec<_> = bracketed
-        .unwrap_or(text)
-        .split_terminator(separates_items)
-        .collect();
+    let items: Vec<_> = bracketed.unwrap_or(text).split_terminator(separates_items).collect();
     if bracketed.is_none() && items.len() == 1 {
         return override_item(text);
     }
-    Value::Array(
-        items
-            .into_iter()
-            .map(|item| override_item(item.trim()))
-            .collect(),
-    )
+    Value::Array(items.into_iter().map(|item| override_item(item.trim())).collect())
 }
 
 fn override_item(text: &str) -> Value {
     match text.parse() {
         Ok(value @ (Value::Integer(_) | Value::Float(_) | Value::String(_))) => value,
         // Rust also reads `.5` and `5.`, which TOML does not.
-        _ => text
-            .parse()
-            .map_or_else(|_| Value::String(text.to_owned()), Value::Float),
+        _ => text.parse().map_or_else(|_| Value::String(text.to_owned()), Value::Float),
     }
 }

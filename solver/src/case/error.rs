@@ -33,18 +33,12 @@ pub enum CaseError {
         "`{name}` is neither a case file nor a built-in case (`foehn cases` lists those){}",
         did_you_mean(*.suggestion)
     )]
-    NotFound {
-        name: String,
-        suggestion: Option<&'static str>,
-    },
+    NotFound { name: String, suggestion: Option<&'static str> },
     #[error(
         "there is no built-in case `{name}` (`foehn cases` lists them){}",
         did_you_mean(*.suggestion)
     )]
-    NotBuiltIn {
-        name: String,
-        suggestion: Option<&'static str>,
-    },
+    NotBuiltIn { name: String, suggestion: Option<&'static str> },
     #[error("cannot read {path}: {cause}")]
     Unreadable { path: String, cause: io::Error },
     #[error("{path} is larger than {limit} bytes, the limit for a case file")]
@@ -54,31 +48,16 @@ pub enum CaseError {
     #[error("--set {0}: expected KEY=VALUE, such as time.end=300")]
     MalformedOverride(String),
     #[error("{origin}: unknown section `[{name}]`{hint}")]
-    UnknownSection {
-        origin: Origin,
-        name: String,
-        hint: String,
-    },
+    UnknownSection { origin: Origin, name: String, hint: String },
     #[error("{origin}: unknown key `{key}`{hint}")]
-    UnknownKey {
-        origin: Origin,
-        key: String,
-        hint: String,
-    },
+    UnknownKey { origin: Origin, key: String, hint: String },
     #[error("{origin}: {feature} is not available in this version")]
     Unavailable { origin: Origin, feature: String },
     /// `rule` continues a sentence that starts with the key.
     #[error("{origin}: `{key}` {rule}")]
-    Invalid {
-        origin: Origin,
-        key: String,
-        rule: String,
-    },
+    Invalid { origin: Origin, key: String, rule: String },
     #[error("{origin}: {error}")]
-    Expression {
-        origin: Origin,
-        error: Box<ExpressionError>,
-    },
+    Expression { origin: Origin, error: Box<ExpressionError> },
 }
 
 impl CaseError {

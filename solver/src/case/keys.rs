@@ -76,11 +76,7 @@ pub fn check_section(name: &str, origin: &Origin) -> Result<(), CaseError> {
         return Ok(());
     }
     let hint = hint(closest(name, SECTIONS.iter().copied()), SECTIONS);
-    Err(CaseError::UnknownSection {
-        origin: origin.clone(),
-        name: name.to_owned(),
-        hint,
-    })
+    Err(CaseError::UnknownSection { origin: origin.clone(), name: name.to_owned(), hint })
 }
 
 pub fn check_key(key: &str, origin: &Origin) -> Result<(), CaseError> {
@@ -90,18 +86,11 @@ pub fn check_key(key: &str, origin: &Origin) -> Result<(), CaseError> {
     }
     let origin = origin.clone();
     if UNAVAILABLE_KEYS.contains(&key) || section == "implicit" {
-        return Err(CaseError::Unavailable {
-            origin,
-            feature: format!("`{key}`"),
-        });
+        return Err(CaseError::Unavailable { origin, feature: format!("`{key}`") });
     }
     if SECTIONS.contains(&key) {
         let rule = format!("is a section, not a value: write [{key}] and set its keys");
-        return Err(CaseError::Invalid {
-            origin,
-            key: key.to_owned(),
-            rule,
-        });
+        return Err(CaseError::Invalid { origin, key: key.to_owned(), rule });
     }
     let all = || KEYS.iter().chain(UNAVAILABLE_KEYS).copied();
     let in_section = |known: &&str| split(known).0 == section;
@@ -112,11 +101,7 @@ pub fn check_key(key: &str, origin: &Origin) -> Result<(), CaseError> {
         candidates().find(|known| split(known).1 == nearest)
     });
     let siblings: Vec<_> = KEYS.iter().copied().filter(in_section).collect();
-    Err(CaseError::UnknownKey {
-        origin,
-        key: key.to_owned(),
-        hint: hint(suggestion, &siblings),
-    })
+    Err(CaseError::UnknownKey { origin, key: key.to_owned(), hint: hint(suggestion, &siblings) })
 }
 
 /// The section (empty at the top level) and the name within it.

@@ -113,11 +113,7 @@ choice! {
 impl Axis {
     /// The axes of a space of 2 or 3 dimensions. The vertical is last.
     pub fn spanning(dimension: usize) -> &'static [Self] {
-        if dimension == 2 {
-            &[Self::X, Self::Z]
-        } else {
-            Self::ALL
-        }
+        if dimension == 2 { &[Self::X, Self::Z] } else { Self::ALL }
     }
 }
 
@@ -196,13 +192,8 @@ pub struct InitialSettings {
 }
 
 impl InitialSettings {
-    pub const FIELDS: [Field; 5] = [
-        Field::ThetaPerturbation,
-        Field::PressurePerturbation,
-        Field::U,
-        Field::V,
-        Field::W,
-    ];
+    pub const FIELDS: [Field; 5] =
+        [Field::ThetaPerturbation, Field::PressurePerturbation, Field::U, Field::V, Field::W];
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]

@@ -36,39 +36,25 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
     for (name, entry) in document.definitions() {
         define.insert(name.to_owned(), entry.expression()?);
     }
-    let coordinates: Vec<_> = Axis::spanning(dimension)
-        .iter()
-        .map(|&axis| (axis.name(), axis as usize))
-        .collect();
+    let coordinates: Vec<_> =
+        Axis::spanning(dimension).iter().map(|&axis| (axis.name(), axis as usize)).collect();
     let scope = Scope::new(&coordinates, &define).map_err(|error| document.locate(error))?;
     mesh.warp = document.optional("mesh.warp", |entry| {
         let expressions = entry.per_axis(dimension, Entry::expression)?;
-        let program = scope
-            .compile(&expressions)
-            .map_err(|error| document.locate(error))?;
-        Ok(Warp {
-            expressions,
-            program,
-        })
+        let program = scope.compile(&expressions).map_err(|error| document.locate(error))?;
+        Ok(Warp { expressions, program })
     })?;
 
     let initial = initial(document, &scope, dimension)?;
     let warp = mesh.warp.iter().flat_map(|warp| &warp.expressions);
-    let expressions = define
-        .values()
-        .chain(initial.expressions.values())
-        .chain(warp);
+    let expressions = define.values().chain(initial.expressions.values()).chain(warp);
     refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
 
     let time = time(document)?;
     Ok(Case {
         name,
-        precision: document
-            .optional("precision", Entry::choice)?
-            .unwrap_or(Precision::F64),
-        math: document
-            .optional("math", Entry::choice)?
-            .unwrap_or(Math::Fast),
+        precision: document.optional("precision", Entry::choice)?.unwrap_or(Precision::F64),
+        math: document.optional("math", Entry::choice)?.unwrap_or(Math::Fast),
         method: method(document)?,
         reference: reference(document, &constants)?,
         output: output(document, &mesh, &time)?,
@@ -76,9 +62,8 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
             elements_per_block: document.optional("tuning.elements_per_block", |entry| {
                 entry.count(1..=MAX_ELEMENTS_PER_BLOCK)
             })?,
-            slice_workers: document.optional("tuning.slice_workers", |entry| {
-                entry.count(1..=mesh.order + 1)
-            })?,
+            slice_workers: document
+                .optional("tuning.slice_workers", |entry| entry.count(1..=mesh.order + 1))?,
         },
         constants,
         mesh,
@@ -105,21 +90,15 @@ fn constants(document: &Document) -> Result<Constants, CaseError> {
     let above_one = |entry: &Entry| entry.number_that("above 1", |gamma| gamma > 1.0);
     Ok(Constants {
         gas_constant: positive("constants.gas_constant")?.unwrap_or(287.0),
-        gamma: document
-            .optional("constants.gamma", above_one)?
-            .unwrap_or(1.4),
+        gamma: document.optional("constants.gamma", above_one)?.unwrap_or(1.4),
         reference_pressure: positive("constants.reference_pressure")?.unwrap_or(1e5),
-        gravity: document
-            .optional("constants.gravity", Entry::non_negative)?
-            .unwrap_or(9.80616),
+        gravity: document.optional("constants.gravity", Entry::non_negative)?.unwrap_or(9.80616),
     })
 }
 
 /// Everything but the warp, which needs the definitions, which need the dimension.
 fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, CaseError> {
-    let kind = document
-        .optional("mesh.kind", Entry::choice)?
-        .unwrap_or(MeshKind::Box);
+    let kind = document.optional("mesh.kind", Entry::choice)?.unwrap_or(MeshKind::Box);
     // With the least element size below, this keeps volumes within the range of f32.
     let coordinate = |entry: &Entry| entry.number_that("within ±1e12", |x| x.abs() <= 1e12);
     let lower_entry = document.required("mesh.lower")?;
@@ -128,15 +107,11 @@ fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, Case
     if !(2..=3).contains(&dimension) {
         return Err(lower_entry.expected("a list of 2 (x, z) or 3 (x, y, z)"));
     }
-    let upper = document
-        .required("mesh.upper")?
-        .per_axis(dimension, coordinate)?;
+    let upper = document.required("mesh.upper")?.per_axis(dimension, coordinate)?;
     let elements = document
         .required("mesh.elements")?
         .per_axis(dimension, |entry| entry.count(1..=MAX_NODES))?;
-    let order = document
-        .optional("mesh.order", |entry| entry.count(1..=MAX_ORDER))?
-        .unwrap_or(4);
+    let order = document.optional("mesh.order", |entry| entry.count(1..=MAX_ORDER))?.unwrap_or(4);
 
     let nodes = product(&elements) * ((order + 1) as f64).powi(dimension as i32);
     if nodes > MAX_NODES as f64 {
@@ -156,9 +131,7 @@ fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, Case
         }
     }
 
-    let periodic = document
-        .optional("mesh.periodic", Entry::choices)?
-        .unwrap_or_default();
+    let periodic = document.optional("mesh.periodic", Entry::choices)?.unwrap_or_default();
     if dimension == 2 && periodic.contains(&Axis::Y) {
         let rule = "cannot include \"y\": a 2-D box is an x-z slice";
         return Err(document.invalid("mesh.periodic", rule));
@@ -167,15 +140,7 @@ fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, Case
         let rule = "can include \"z\" only if `constants.gravity` is 0";
         return Err(document.invalid("mesh.periodic", rule));
     }
-    Ok(MeshSettings {
-        kind,
-        lower,
-        upper,
-        elements,
-        order,
-        periodic,
-        warp: None,
-    })
+    Ok(MeshSettings { kind, lower, upper, elements, order, periodic, warp: None })
 }
 
 /// In floating point, which cannot overflow here.
@@ -192,18 +157,12 @@ fn method(document: &Document) -> Result<Method, CaseError> {
         }
     }
     Ok(Method {
-        space: document
-            .optional("method.space", Entry::choice)?
-            .unwrap_or(Space::Dg),
+        space: document.optional("method.space", Entry::choice)?.unwrap_or(Space::Dg),
         equations: document
             .optional("method.equations", Entry::choice)?
             .unwrap_or(Equations::Conservative),
-        form: document
-            .optional("method.form", Entry::choice)?
-            .unwrap_or(Form::Split),
-        viscosity: document
-            .optional("method.viscosity", Entry::non_negative)?
-            .unwrap_or(0.0),
+        form: document.optional("method.form", Entry::choice)?.unwrap_or(Form::Split),
+        viscosity: document.optional("method.viscosity", Entry::non_negative)?.unwrap_or(0.0),
     })
 }
 
@@ -213,29 +172,19 @@ fn reference(document: &Document, constants: &Constants) -> Result<Profile, Case
     const FREQUENCY: &str = "reference.buoyancy_frequency";
     const TEMPERATURE: &str = "reference.temperature";
 
-    let kind = document
-        .optional(KIND, Entry::choice)?
-        .unwrap_or(ProfileKind::Neutral);
+    let kind = document.optional(KIND, Entry::choice)?.unwrap_or(ProfileKind::Neutral);
     let theta = document.optional(THETA, Entry::positive)?.unwrap_or(300.0);
-    let buoyancy_frequency = document
-        .optional(FREQUENCY, Entry::positive)?
-        .unwrap_or(0.01);
-    let temperature = document
-        .optional(TEMPERATURE, Entry::positive)?
-        .unwrap_or(300.0);
+    let buoyancy_frequency = document.optional(FREQUENCY, Entry::positive)?.unwrap_or(0.01);
+    let temperature = document.optional(TEMPERATURE, Entry::positive)?.unwrap_or(300.0);
     let (profile, unused): (_, &[_]) = match kind {
         ProfileKind::Neutral => (Profile::Neutral { theta }, &[FREQUENCY, TEMPERATURE]),
         ProfileKind::Stratified if constants.gravity == 0.0 => {
             let rule = "cannot be \"stratified\" when `constants.gravity` is 0";
             return Err(document.invalid(KIND, rule));
         }
-        ProfileKind::Stratified => (
-            Profile::Stratified {
-                theta,
-                buoyancy_frequency,
-            },
-            &[TEMPERATURE],
-        ),
+        ProfileKind::Stratified => {
+            (Profile::Stratified { theta, buoyancy_frequency }, &[TEMPERATURE])
+        }
         ProfileKind::Isothermal => (Profile::Isothermal { temperature }, &[THETA, FREQUENCY]),
     };
     for key in unused {
@@ -259,28 +208,22 @@ fn initial(
         expressions.insert(name, expression);
     }
     let outputs = InitialSettings::FIELDS.map(|field| &expressions[field.name()]);
-    let program = scope
-        .compile(outputs)
-        .map_err(|error| document.locate(error))?;
+    let program = scope.compile(outputs).map_err(|error| document.locate(error))?;
     if dimension == 2 {
         if let Some(entry) = document.get("initial.v") {
             return Err(entry.invalid(format!("has no effect: {IN_A_SLICE}")));
         }
         expressions.remove(Field::V.name());
     }
-    Ok(InitialSettings {
-        expressions,
-        program,
-    })
+    Ok(InitialSettings { expressions, program })
 }
 
 fn time(document: &Document) -> Result<TimeSettings, CaseError> {
     let end = document.required("time.end")?.non_negative()?;
     Ok(TimeSettings {
         end,
-        dt: document.optional("time.dt", |entry| {
-            interval(entry, end, TimeSettings::MAX_STEPS, "steps")
-        })?,
+        dt: document
+            .optional("time.dt", |entry| interval(entry, end, TimeSettings::MAX_STEPS, "steps"))?,
         integrator: document
             .optional("time.integrator", Entry::choice)?
             .unwrap_or(Integrator::Lserk),
@@ -302,16 +245,12 @@ fn output(
     mesh: &MeshSettings,
     time: &TimeSettings,
 ) -> Result<OutputSettings, CaseError> {
-    let every = document.optional("output.every", |entry| {
-        interval(entry, time.end, MAX_RECORDS, "records")
-    })?;
+    let every = document
+        .optional("output.every", |entry| interval(entry, time.end, MAX_RECORDS, "records"))?;
     let formats = document
         .optional("output.formats", Entry::choices)?
         .unwrap_or_else(|| vec![Format::Grid, Format::Png]);
-    for (key, format) in [
-        ("output.fields", Format::Png),
-        ("output.grid_points", Format::Grid),
-    ] {
+    for (key, format) in [("output.fields", Format::Png), ("output.grid_points", Format::Grid)] {
         if !formats.contains(&format) {
             let reason = format!("unless `output.formats` includes {:?}", format.name());
             document.refuse_unused(key, "output.formats", &reason)?;
@@ -338,12 +277,7 @@ fn output(
         Ok(points)
     })?;
     let grid_points = grid_points.unwrap_or_else(|| default_grid_points(mesh));
-    Ok(OutputSettings {
-        every,
-        formats,
-        fields,
-        grid_points,
-    })
+    Ok(OutputSettings { every, formats, fields, grid_points })
 }
 
 /// The mean node spacing: halved on small meshes, for smooth plots, and widened on large ones.
@@ -351,19 +285,10 @@ fn default_grid_points(mesh: &MeshSettings) -> Vec<usize> {
     const SMALL: f64 = (1 << 17) as f64;
     const LARGEST: f64 = (1 << 20) as f64;
     let points_at = |refinement: f64| -> Vec<usize> {
-        let intervals = mesh
-            .elements
-            .iter()
-            .map(|count| (count * mesh.order) as f64 * refinement);
-        intervals
-            .map(|intervals| intervals.ceil() as usize + 1)
-            .collect()
+        let intervals = mesh.elements.iter().map(|count| (count * mesh.order) as f64 * refinement);
+        intervals.map(|intervals| intervals.ceil() as usize + 1).collect()
     };
-    let mut refinement = if product(&points_at(2.0)) <= SMALL {
-        2.0
-    } else {
-        1.0
-    };
+    let mut refinement = if product(&points_at(2.0)) <= SMALL { 2.0 } else { 1.0 };
     while product(&points_at(refinement)) > LARGEST {
         refinement *= 0.95;
     }

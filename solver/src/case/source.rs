@@ -23,17 +23,11 @@ macro_rules! built_in {
 }
 
 impl BuiltIn {
-    pub const ALL: &[Self] = built_in![
-        "vortex",
-        "rising-bubble",
-        "gravity-wave",
-        "rising-bubble-3d"
-    ];
+    pub const ALL: &[Self] =
+        built_in!["vortex", "rising-bubble", "gravity-wave", "rising-bubble-3d"];
 
     pub fn find(name: &str) -> Result<&'static Self, CaseError> {
-        let found = Self::ALL
-            .iter()
-            .find(|case| case.name.eq_ignore_ascii_case(name));
+        let found = Self::ALL.iter().find(|case| case.name.eq_ignore_ascii_case(name));
         found.ok_or_else(|| CaseError::NotBuiltIn {
             name: name.to_owned(),
             suggestion: Self::closest_name(name),
@@ -42,18 +36,11 @@ impl BuiltIn {
 
     /// The comment on the file's first line.
     pub fn description(&self) -> &'static str {
-        self.text
-            .lines()
-            .next()
-            .unwrap_or_default()
-            .trim_start_matches(['#', ' '])
+        self.text.lines().next().unwrap_or_default().trim_start_matches(['#', ' '])
     }
 
     fn closest_name(name: &str) -> Option<&'static str> {
-        closest(
-            name.trim_end_matches(".toml"),
-            Self::ALL.iter().map(|case| case.name),
-        )
+        closest(name.trim_end_matches(".toml"), Self::ALL.iter().map(|case| case.name))
     }
 }
 
@@ -90,26 +77,12 @@ impl Source {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|cause| CaseError::Unreadable {
-                path: label.clone(),
-                cause,
-            })?;
+            .map_err(|cause| CaseError::Unreadable { path: label.clone(), cause })?;
         if bytes.len() > MAX_FILE_BYTES {
-            return Err(CaseError::TooLarge {
-                path: label,
-                limit: MAX_FILE_BYTES,
-            });
+            return Err(CaseError::TooLarge { path: label, limit: MAX_FILE_BYTES });
         }
-        let name = path
-            .file_stem()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
-        Ok(Self {
-            name,
-            label,
-            text: decode(&bytes),
-        })
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(Self { name, label, text: decode(&bytes) })
     }
 }
 
@@ -128,7 +101,5 @@ fn decode(bytes: &[u8]) -> String {
             Err(_) => rest.iter().copied().map(char::from).collect(),
         },
     };
-    text.trim_start_matches('\u{FEFF}')
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
+    text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n")
 }

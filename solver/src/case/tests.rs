@@ -9,11 +9,8 @@ pub const MINIMAL: &str =
     "[mesh]\nlower = [0, 0]\nupper = [1, 1]\nelements = [2, 2]\n[time]\nend = 1\n";
 
 pub fn load(text: &str, overrides: &[&str]) -> Result<Case, CaseError> {
-    let source = source::Source {
-        name: "test".into(),
-        label: "test.toml".into(),
-        text: text.into(),
-    };
+    let source =
+        source::Source { name: "test".into(), label: "test.toml".into(), text: text.into() };
     let overrides: Vec<_> = overrides.iter().map(|text| text.to_string()).collect();
     Case::from_source(source, &overrides)
 }
@@ -50,10 +47,7 @@ fn every_key_is_read() {
     for key in KEYS {
         let argument = format!("{key}=[[true]]");
         let message = message(MINIMAL, &[&argument]);
-        assert!(
-            message.starts_with(&format!("--set {argument}: `{key}` must be")),
-            "{message}"
-        );
+        assert!(message.starts_with(&format!("--set {argument}: `{key}` must be")), "{message}");
     }
 }
 
@@ -86,11 +80,7 @@ fn overrides_need_no_quotes_and_reach_the_resolved_case() {
     ] {
         let key = argument.split('=').next().unwrap().trim();
         let case = serde_json::to_value(Case::for_test(&[argument])).unwrap();
-        assert_eq!(
-            case.pointer(&format!("/{}", key.replace('.', "/"))),
-            Some(&expected),
-            "{key}"
-        );
+        assert_eq!(case.pointer(&format!("/{}", key.replace('.', "/"))), Some(&expected), "{key}");
     }
 }
 
@@ -127,10 +117,7 @@ fn bad_values_are_refused_with_their_cause() {
         ("define.unused=1 + q", "unknown name `q`"),
     ] {
         let message = message(MINIMAL, &[argument]);
-        assert!(
-            message.starts_with(&format!("--set {argument}: ")),
-            "{message}"
-        );
+        assert!(message.starts_with(&format!("--set {argument}: ")), "{message}");
         assert!(message.contains(cause), "{message}");
     }
 }
@@ -140,14 +127,8 @@ fn faults_in_a_file_name_their_line() {
     for (tail, expected) in [
         ("dt = = 1", "test.toml:7: invalid TOML"),
         ("end = 2", "test.toml:7: invalid TOML"),
-        (
-            "[outptu]",
-            "test.toml:7: unknown section `[outptu]`; did you mean `output`?",
-        ),
-        (
-            "[define]\na = 1\nb = 'c'",
-            "test.toml:9: `define.b`: unknown name `c`",
-        ),
+        ("[outptu]", "test.toml:7: unknown section `[outptu]`; did you mean `output`?"),
+        ("[define]\na = 1\nb = 'c'", "test.toml:9: `define.b`: unknown name `c`"),
     ] {
         let message = message(&format!("{MINIMAL}{tail}"), &[]);
         assert!(message.starts_with(expected), "{message}");
@@ -158,11 +139,7 @@ fn faults_in_a_file_name_their_line() {
 #[test]
 fn overriding_the_reference_kind_sets_aside_only_the_keys_of_the_file() {
     let text = format!("{MINIMAL}[reference]\ntheta = 280");
-    let case = load(
-        &text,
-        &["reference.kind=isothermal", "reference.temperature=250"],
-    )
-    .unwrap();
+    let case = load(&text, &["reference.kind=isothermal", "reference.temperature=250"]).unwrap();
     assert_eq!(case.reference, Profile::Isothermal { temperature: 250.0 });
     assert!(message(&text, &["reference.kind=isothermal", "reference.theta=1"]).contains("effect"));
     assert!(message(&format!("{text}\nkind = 'isothermal'"), &[]).contains("no effect"));
@@ -171,13 +148,8 @@ fn overriding_the_reference_kind_sets_aside_only_the_keys_of_the_file() {
 #[test]
 fn a_misspelt_definition_on_the_command_line_is_not_ignored() {
     assert!(Case::load("vortex", &["define.strength=3".into()]).is_ok());
-    let error = Case::load("vortex", &["define.strenght=3".into()])
-        .unwrap_err()
-        .to_string();
-    assert!(
-        error.ends_with("no expression uses it; did you mean `strength`?"),
-        "{error}"
-    );
+    let error = Case::load("vortex", &["define.strenght=3".into()]).unwrap_err().to_string();
+    assert!(error.ends_with("no expression uses it; did you mean `strength`?"), "{error}");
 }
 
 #[test]
@@ -202,11 +174,7 @@ fn files_load_as_editors_save_them() {
 #[test]
 fn the_default_grid_is_bounded() {
     for elements in ["mesh.elements=[5000, 5000]", "mesh.elements=[9000000, 1]"] {
-        let points: usize = Case::for_test(&[elements])
-            .output
-            .grid_points
-            .iter()
-            .product();
+        let points: usize = Case::for_test(&[elements]).output.grid_points.iter().product();
         assert!((1 << 19..=1 << 20).contains(&points), "{points}");
     }
 }

@@ -63,9 +63,7 @@ impl Entry {
 
     /// A number for which `holds` is true; `rule` says so in words.
     pub fn number_that(&self, rule: &str, holds: impl Fn(f64) -> bool) -> Result<f64, CaseError> {
-        Some(self.number()?)
-            .filter(|&value| holds(value))
-            .ok_or_else(|| self.expected(rule))
+        Some(self.number()?).filter(|&value| holds(value)).ok_or_else(|| self.expected(rule))
     }
 
     pub fn positive(&self) -> Result<f64, CaseError> {
@@ -74,21 +72,13 @@ impl Entry {
 
     pub fn non_negative(&self) -> Result<f64, CaseError> {
         // `abs` turns -0 into 0.
-        self.number_that("zero or positive", |value| value >= 0.0)
-            .map(f64::abs)
+        self.number_that("zero or positive", |value| value >= 0.0).map(f64::abs)
     }
 
     pub fn count(&self, range: RangeInclusive<usize>) -> Result<usize, CaseError> {
-        let count = self
-            .value
-            .as_integer()
-            .and_then(|value| usize::try_from(value).ok());
+        let count = self.value.as_integer().and_then(|value| usize::try_from(value).ok());
         count.filter(|count| range.contains(count)).ok_or_else(|| {
-            self.expected(&format!(
-                "a whole number from {} to {}",
-                range.start(),
-                range.end()
-            ))
+            self.expected(&format!("a whole number from {} to {}", range.start(), range.end()))
         })
     }
 
@@ -103,11 +93,7 @@ impl Entry {
         let names = || T::ALL.iter().map(|choice| choice.name());
         let quoted: Vec<_> = names().map(|name| format!("{name:?}")).collect();
         let hint = did_you_mean(closest(&word, names()));
-        Err(self.invalid(format!(
-            "must be {}, not {}{hint}",
-            quoted.join(" or "),
-            self.value
-        )))
+        Err(self.invalid(format!("must be {}, not {}{hint}", quoted.join(" or "), self.value)))
     }
 
     /// A list of different words.
@@ -163,10 +149,7 @@ impl Entry {
 
     pub fn unavailable(&self) -> CaseError {
         let feature = format!("`{}` = {}", self.key, self.value);
-        CaseError::Unavailable {
-            origin: self.origin.clone(),
-            feature,
-        }
+        CaseError::Unavailable { origin: self.origin.clone(), feature }
     }
 
     pub fn expected(&self, what: &str) -> CaseError {
@@ -179,10 +162,6 @@ impl Entry {
     }
 
     pub fn invalid(&self, rule: impl Into<String>) -> CaseError {
-        CaseError::Invalid {
-            origin: self.origin.clone(),
-            key: self.key.clone(),
-            rule: rule.into(),
-        }
+        CaseError::Invalid { origin: self.origin.clone(), key: self.key.clone(), rule: rule.into() }
     }
 }

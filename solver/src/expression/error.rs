@@ -25,25 +25,14 @@ pub(super) enum Problem {
     #[error("nested more than {MAX_NESTING} levels deep; move parts to [define]")]
     TooDeep,
     #[error("unknown function `{name}`{}", did_you_mean(*.suggestion))]
-    UnknownFunction {
-        name: String,
-        suggestion: Option<&'static str>,
-    },
+    UnknownFunction { name: String, suggestion: Option<&'static str> },
     #[error("`{name}` takes {expected} argument(s), not {found}")]
-    ArgumentCount {
-        name: &'static str,
-        expected: usize,
-        found: usize,
-    },
+    ArgumentCount { name: &'static str, expected: usize, found: usize },
     #[error(
         "unknown name `{name}` (the coordinates are {coordinates}){}",
         did_you_mean(.suggestion.as_deref())
     )]
-    UnknownName {
-        name: String,
-        coordinates: String,
-        suggestion: Option<String>,
-    },
+    UnknownName { name: String, coordinates: String, suggestion: Option<String> },
     #[error("a name is made of letters, digits and `_`, and does not start with a digit")]
     BadName,
     #[error("`{0}` is built in and cannot be redefined")]
@@ -60,18 +49,9 @@ impl ExpressionError {
         let flatten = |c: char| if c.is_whitespace() { ' ' } else { c };
         let column = text[..offset].chars().count();
         let hidden = column.saturating_sub(CONTEXT);
-        let shown: String = text
-            .chars()
-            .skip(hidden)
-            .take(2 * CONTEXT)
-            .map(flatten)
-            .collect();
+        let shown: String = text.chars().skip(hidden).take(2 * CONTEXT).map(flatten).collect();
         let lead = if hidden > 0 { "..." } else { "" };
-        let tail = if text.chars().count() > hidden + 2 * CONTEXT {
-            "..."
-        } else {
-            ""
-        };
+        let tail = if text.chars().count() > hidden + 2 * CONTEXT { "..." } else { "" };
         let indent = " ".repeat(lead.len() + column - hidden);
         Self {
             key: key.to_owned(),

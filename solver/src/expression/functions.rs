@@ -50,10 +50,7 @@ pub const FUNCTIONS: &[(&str, Function)] = &[
     ("floor", Function::Unary(f64::floor)),
     ("ceil", Function::Unary(f64::ceil)),
     ("round", Function::Unary(f64::round)),
-    (
-        "sign",
-        Function::Unary(|a| if a == 0.0 { 0.0 } else { a.signum() }),
-    ),
+    ("sign", Function::Unary(|a| if a == 0.0 { 0.0 } else { a.signum() })),
     ("atan2", Function::Binary(f64::atan2)),
     ("hypot", Function::Binary(f64::hypot)),
     ("mod", Function::Binary(f64::rem_euclid)),
@@ -76,12 +73,8 @@ pub enum Precedence {
 
 /// Infix operators. A symbol comes before any other that it starts with.
 pub const OPERATORS: &[(&str, Precedence, Binary)] = &[
-    ("||", Precedence::Or, |a, b| {
-        select(a, 1.0, select(b, 1.0, 0.0))
-    }),
-    ("&&", Precedence::And, |a, b| {
-        select(a, select(b, 1.0, 0.0), 0.0)
-    }),
+    ("||", Precedence::Or, |a, b| select(a, 1.0, select(b, 1.0, 0.0))),
+    ("&&", Precedence::And, |a, b| select(a, select(b, 1.0, 0.0), 0.0)),
     ("<=", Precedence::Comparison, |a, b| truth(a, b, a <= b)),
     (">=", Precedence::Comparison, |a, b| truth(a, b, a >= b)),
     ("==", Precedence::Comparison, |a, b| truth(a, b, a == b)),
@@ -107,11 +100,7 @@ pub fn select(condition: f64, if_true: f64, if_false: f64) -> f64 {
 
 /// Squares are the common case, and far cheaper than `powf`.
 fn power(base: f64, exponent: f64) -> f64 {
-    if exponent == 2.0 {
-        base * base
-    } else {
-        base.powf(exponent)
-    }
+    if exponent == 2.0 { base * base } else { base.powf(exponent) }
 }
 
 fn truth(a: f64, b: f64, holds: bool) -> f64 {
@@ -119,9 +108,5 @@ fn truth(a: f64, b: f64, holds: bool) -> f64 {
 }
 
 fn unless_nan(a: f64, b: f64, result: f64) -> f64 {
-    if a.is_nan() || b.is_nan() {
-        f64::NAN
-    } else {
-        result
-    }
+    if a.is_nan() || b.is_nan() { f64::NAN } else { result }
 }

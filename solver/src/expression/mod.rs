@@ -28,11 +28,7 @@ impl Expression {
     /// Parses `text`. `key` names the expression in errors.
     pub fn parse(key: &str, text: &str) -> Result<Self, ExpressionError> {
         let nodes = parser::parse(key, text)?;
-        Ok(Self {
-            text: text.to_owned(),
-            key: key.to_owned(),
-            nodes,
-        })
+        Ok(Self { text: text.to_owned(), key: key.to_owned(), nodes })
     }
 
     /// The coordinates, constants and definitions that appear in the text.

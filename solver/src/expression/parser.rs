@@ -26,13 +26,7 @@ pub struct Name {
 }
 
 pub fn parse(key: &str, text: &str) -> Result<Vec<Node<Name>>, ExpressionError> {
-    let mut parser = Parser {
-        key,
-        text,
-        offset: 0,
-        depth: 0,
-        nodes: Vec::new(),
-    };
+    let mut parser = Parser { key, text, offset: 0, depth: 0, nodes: Vec::new() };
     parser.expression(Precedence::Lowest)?;
     if !parser.rest().is_empty() {
         return Err(parser.error_here(Problem::Expected("an operator or the end")));
@@ -73,9 +67,7 @@ impl<'a> Parser<'a> {
             if rest.starts_with("**") {
                 return Err(self.error_here(Problem::DoubleStar));
             }
-            let next = OPERATORS
-                .iter()
-                .find(|(symbol, ..)| rest.starts_with(symbol));
+            let next = OPERATORS.iter().find(|(symbol, ..)| rest.starts_with(symbol));
             let Some(&(symbol, precedence, apply)) = next.filter(|next| next.1 > floor) else {
                 break;
             };
@@ -141,10 +133,7 @@ impl<'a> Parser<'a> {
                 let name = word.to_owned();
                 Err(self.error_at(offset, Problem::UnknownFunction { name, suggestion }))
             }
-            (None, false) => Ok(self.push(Node::Variable(Name {
-                text: word.to_owned(),
-                offset,
-            }))),
+            (None, false) => Ok(self.push(Node::Variable(Name { text: word.to_owned(), offset }))),
         }
     }
 
@@ -160,24 +149,13 @@ impl<'a> Parser<'a> {
             (Function::If, &[condition, a, b]) => Ok(self.push(Node::If([condition, a, b]))),
             _ => {
                 let (expected, found) = (function.argument_count(), arguments.len());
-                Err(self.error_at(
-                    offset,
-                    Problem::ArgumentCount {
-                        name,
-                        expected,
-                        found,
-                    },
-                ))
+                Err(self.error_at(offset, Problem::ArgumentCount { name, expected, found }))
             }
         }
     }
 
     fn close(&mut self, expected: &'static str) -> Result<(), ExpressionError> {
-        if self.take(')') {
-            Ok(())
-        } else {
-            Err(self.error_here(Problem::Expected(expected)))
-        }
+        if self.take(')') { Ok(()) } else { Err(self.error_here(Problem::Expected(expected))) }
     }
 
     /// Skips white space and returns the unread text.

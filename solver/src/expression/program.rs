@@ -21,25 +21,13 @@ impl<'a> Scope<'a> {
         coordinates: &'a [(&'a str, usize)],
         definitions: &'a BTreeMap<String, Expression>,
     ) -> Result<Self, ExpressionError> {
-        let scope = Self {
-            coordinates,
-            definitions,
-        };
+        let scope = Self { coordinates, definitions };
         for (name, definition) in definitions {
             if !is_name(name) {
-                return Err(ExpressionError::new(
-                    &definition.key,
-                    name,
-                    0,
-                    Problem::BadName,
-                ));
+                return Err(ExpressionError::new(&definition.key, name, 0, Problem::BadName));
             }
             let functions = FUNCTIONS.iter().map(|(name, _)| *name);
-            if scope
-                .built_in_names()
-                .chain(functions)
-                .any(|taken| taken == name)
-            {
+            if scope.built_in_names().chain(functions).any(|taken| taken == name) {
                 let problem = Problem::ReservedName(name.clone());
                 return Err(ExpressionError::new(&definition.key, name, 0, problem));
             }
@@ -53,11 +41,7 @@ impl<'a> Scope<'a> {
         &self,
         outputs: impl IntoIterator<Item = &'a Expression>,
     ) -> Result<Program, ExpressionError> {
-        let mut linker = Linker {
-            scope: self,
-            code: Vec::new(),
-            registers: HashMap::new(),
-        };
+        let mut linker = Linker { scope: self, code: Vec::new(), registers: HashMap::new() };
         for &(name, index) in self.coordinates {
             linker.bind(name, Node::Variable(index));
         }
@@ -66,10 +50,7 @@ impl<'a> Scope<'a> {
         }
         let outputs = outputs.into_iter().map(|output| linker.link(output));
         let outputs = outputs.collect::<Result<_, _>>()?;
-        Ok(Program {
-            code: linker.code,
-            outputs,
-        })
+        Ok(Program { code: linker.code, outputs })
     }
 
     fn built_in_names(&self) -> impl Iterator<Item = &'a str> {
@@ -79,11 +60,7 @@ impl<'a> Scope<'a> {
 
     fn unknown_name(&self, name: &str) -> Problem {
         let coordinates: Vec<_> = self.coordinates.iter().map(|(name, _)| *name).collect();
-        let known = self
-            .definitions
-            .keys()
-            .map(String::as_str)
-            .chain(self.built_in_names());
+        let known = self.definitions.keys().map(String::as_str).chain(self.built_in_names());
         // Any letter is one edit from any other, which makes no suggestion.
         let plausible = |known: &&str| name.len() > 1 || known.eq_ignore_ascii_case(name);
         Problem::UnknownName {
@@ -114,11 +91,7 @@ impl<'a> Linker<'_, 'a> {
     /// Returns the register of the result. The stack is explicit because a chain of definitions
     /// may be of any length.
     fn link(&mut self, output: &'a Expression) -> Result<usize, ExpressionError> {
-        let mut frame = Frame {
-            name: None,
-            expression: output,
-            registers: Vec::new(),
-        };
+        let mut frame = Frame { name: None, expression: output, registers: Vec::new() };
         let mut waiting = Vec::new();
         let mut started = HashSet::new();
         loop {
@@ -155,11 +128,7 @@ impl<'a> Linker<'_, 'a> {
 
     fn open(&self, name: &'a Name, user: &Expression) -> Result<Frame<'a>, ExpressionError> {
         match self.scope.definitions.get(&name.text) {
-            Some(expression) => Ok(Frame {
-                name: Some(&name.text),
-                expression,
-                registers: vec![],
-            }),
+            Some(expression) => Ok(Frame { name: Some(&name.text), expression, registers: vec![] }),
             None => Err(user.error_at(name.offset, self.scope.unknown_name(&name.text))),
         }
     }
@@ -178,13 +147,9 @@ impl<'a> Linker<'_, 'a> {
 /// The error for the last of `frames` using `name`, which one of them defines.
 fn cycle(frames: &[Frame], name: &Name) -> ExpressionError {
     let names = frames.iter().filter_map(|frame| frame.name);
-    let path = names
-        .skip_while(|open| *open != name.text)
-        .chain([name.text.as_str()]);
+    let path = names.skip_while(|open| *open != name.text).chain([name.text.as_str()]);
     let problem = Problem::Cycle(path.map(str::to_owned).collect());
-    frames[frames.len() - 1]
-        .expression
-        .error_at(name.offset, problem)
+    frames[frames.len() - 1].expression.error_at(name.offset, problem)
 }
 
 /// Compiled expressions. Node `i` writes register `i`, and variables index the position.

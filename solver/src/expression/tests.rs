@@ -6,10 +6,7 @@ use super::*;
 fn evaluate(text: &str, definitions: &[(&str, &str)]) -> Result<f64, ExpressionError> {
     let mut parsed = BTreeMap::new();
     for (name, text) in definitions {
-        parsed.insert(
-            name.to_string(),
-            Expression::parse(&format!("define.{name}"), text)?,
-        );
+        parsed.insert(name.to_string(), Expression::parse(&format!("define.{name}"), text)?);
     }
     let expression = Expression::parse("initial.u", text)?;
     let program = Scope::new(&[("x", 0), ("z", 2)], &parsed)?.compile([&expression])?;
@@ -55,14 +52,10 @@ fn undefined_values_are_not_hidden() {
 #[test]
 fn definitions_are_shared_and_may_chain_to_any_length() {
     // Each link uses the next twice: evaluating per use would take 2^20000 steps.
-    let mut chain: Vec<_> = (0..20_000)
-        .map(|i| (format!("a{i}"), format!("(a{0} + a{0}) / 2 + 1", i + 1)))
-        .collect();
+    let mut chain: Vec<_> =
+        (0..20_000).map(|i| (format!("a{i}"), format!("(a{0} + a{0}) / 2 + 1", i + 1))).collect();
     chain.push(("a20000".into(), "x".into()));
-    let chain: Vec<_> = chain
-        .iter()
-        .map(|(name, text)| (name.as_str(), text.as_str()))
-        .collect();
+    let chain: Vec<_> = chain.iter().map(|(name, text)| (name.as_str(), text.as_str())).collect();
     assert_eq!(evaluate("a0", &chain).unwrap(), 20_003.0);
 }
 
@@ -70,16 +63,9 @@ fn definitions_are_shared_and_may_chain_to_any_length() {
 fn nesting_is_limited_but_length_is_not() {
     let nested = |depth| format!("{}1{}", "(".repeat(depth), ")".repeat(depth));
     assert_eq!(evaluate(&nested(parser::MAX_NESTING), &[]).unwrap(), 1.0);
-    for text in [
-        nested(parser::MAX_NESTING + 1),
-        "-".repeat(100_000),
-        "2^".repeat(100_000),
-    ] {
+    for text in [nested(parser::MAX_NESTING + 1), "-".repeat(100_000), "2^".repeat(100_000)] {
         let message = message(&text, &[]);
-        assert!(
-            message.contains("nested more than 100") && message.len() < 400,
-            "{message}"
-        );
+        assert!(message.contains("nested more than 100") && message.len() < 400, "{message}");
     }
     assert_eq!(evaluate(&["1"; 100_000].join("+"), &[]).unwrap(), 1e5);
 }
@@ -108,11 +94,7 @@ fn each_fault_is_named() {
         ("if(x, 1)", "takes 3 argument(s), not 2"),
         ("y", "the coordinates are x, z)\n"),
     ] {
-        assert!(
-            message(text, &[]).contains(expected),
-            "{}",
-            message(text, &[])
-        );
+        assert!(message(text, &[]).contains(expected), "{}", message(text, &[]));
     }
     assert!(message("1", &[("a", "b"), ("b", "1 + a")]).contains("b -> a -> b"));
     assert!(message("1", &[("pi", "3")]).contains("cannot be redefined"));

@@ -19,10 +19,7 @@ pub fn build(settings: &MeshSettings) -> Result<Mesh, MeshError> {
         positions: Vec::new(),
         links: Vec::new(),
     };
-    let lattice = Lattice {
-        settings,
-        axes: Axis::spanning(mesh.dimension),
-    };
+    let lattice = Lattice { settings, axes: Axis::spanning(mesh.dimension) };
     let (elements, faces) = (lattice.element_count(), mesh.faces_per_element());
     let nodes = elements * mesh.nodes_per_element();
     mesh.positions
@@ -30,12 +27,10 @@ pub fn build(settings: &MeshSettings) -> Result<Mesh, MeshError> {
         .and_then(|()| mesh.links.try_reserve_exact(elements * faces))
         .map_err(|_| MeshError::OutOfMemory { nodes })?;
 
-    let node_indices: Vec<_> = (0..mesh.nodes_per_element())
-        .map(|node| mesh.node_indices(node))
-        .collect();
+    let node_indices: Vec<_> =
+        (0..mesh.nodes_per_element()).map(|node| mesh.node_indices(node)).collect();
     for element in 0..elements {
-        mesh.links
-            .extend((0..faces).map(|face| lattice.link(element, face)));
+        mesh.links.extend((0..faces).map(|face| lattice.link(element, face)));
         let lines: Vec<_> = (0..mesh.dimension)
             .map(|direction| lattice.coordinates(element, direction, &mesh.basis))
             .collect();
@@ -87,15 +82,8 @@ impl Lattice<'_> {
 
     fn link(&self, element: usize, face: usize) -> Link {
         let (direction, is_upper) = (face / 2, face % 2 == 1);
-        let (index, count) = (
-            self.index(element, direction),
-            self.settings.elements[direction],
-        );
-        let (last, step) = if is_upper {
-            (count - 1, 1)
-        } else {
-            (0, count - 1)
-        };
+        let (index, count) = (self.index(element, direction), self.settings.elements[direction]);
+        let (last, step) = if is_upper { (count - 1, 1) } else { (0, count - 1) };
         if index == last && !self.is_periodic(direction) {
             return Link::Wall;
         }
@@ -110,26 +98,13 @@ impl Lattice<'_> {
     /// The coordinates of an element's nodes along one direction. Blending is exact at its ends,
     /// so neighbours get the same bits.
     fn coordinates(&self, element: usize, direction: usize, basis: &Basis) -> Vec<f64> {
-        let MeshSettings {
-            lower,
-            upper,
-            elements,
-            ..
-        } = self.settings;
+        let MeshSettings { lower, upper, elements, .. } = self.settings;
         let edge = |index: usize| {
-            blend(
-                lower[direction],
-                upper[direction],
-                index as f64 / elements[direction] as f64,
-            )
+            blend(lower[direction], upper[direction], index as f64 / elements[direction] as f64)
         };
         let index = self.index(element, direction);
         let (from, to) = (edge(index), edge(index + 1));
-        basis
-            .nodes
-            .iter()
-            .map(|node| blend(from, to, (node + 1.0) / 2.0))
-            .collect()
+        basis.nodes.iter().map(|node| blend(from, to, (node + 1.0) / 2.0)).collect()
     }
 }
 
@@ -143,10 +118,7 @@ fn apply_warp(mesh: &mut Mesh, warp: &Warp) -> Result<(), MeshError> {
         let warped = &mut [0.0; 3][..dimension];
         warp.program.evaluate(*position, warped);
         if !warped.iter().all(|coordinate| coordinate.is_finite()) {
-            return Some(Location {
-                position: *position,
-                dimension,
-            });
+            return Some(Location { position: *position, dimension });
         }
         for (&axis, &coordinate) in Axis::spanning(dimension).iter().zip(&*warped) {
             position[axis as usize] = coordinate;
@@ -186,18 +158,11 @@ fn align_periodic_sides(
 }
 
 fn refuse_inverted_elements(mesh: &Mesh) -> Result<(), MeshError> {
-    let failure = (0..mesh.element_count())
-        .into_par_iter()
-        .find_map_first(|element| {
-            let jacobians = mesh.jacobians(element);
-            let least = FLATNESS_TOLERANCE * jacobians.iter().copied().fold(0.0, f64::max);
-            let node = jacobians
-                .iter()
-                .position(|&j| !j.is_finite() || j <= least)?;
-            Some(MeshError::Inverted {
-                element,
-                at: mesh.location(element, node),
-            })
-        });
+    let failure = (0..mesh.element_count()).into_par_iter().find_map_first(|element| {
+        let jacobians = mesh.jacobians(element);
+        let least = FLATNESS_TOLERANCE * jacobians.iter().copied().fold(0.0, f64::max);
+        let node = jacobians.iter().position(|&j| !j.is_finite() || j <= least)?;
+        Some(MeshError::Inverted { element, at: mesh.location(element, node) })
+    });
     failure.map_or(Ok(()), Err)
 }

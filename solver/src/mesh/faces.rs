@@ -53,28 +53,19 @@ impl Mesh {
 
     /// The neighbour's nodes that meet our (a, b), given the `face` and `orientation` of a link.
     pub fn neighbour_nodes(&self, face: usize, orientation: Orientation) -> FaceNodes {
-        let FaceNodes {
-            mut origin,
-            mut stride_a,
-            mut stride_b,
-        } = self.face_nodes(face);
+        let FaceNodes { mut origin, mut stride_a, mut stride_b } = self.face_nodes(face);
         if orientation.transpose {
             std::mem::swap(&mut stride_a, &mut stride_b);
         }
-        for (stride, reverse) in [
-            (&mut stride_a, orientation.reverse_a),
-            (&mut stride_b, orientation.reverse_b),
-        ] {
+        for (stride, reverse) in
+            [(&mut stride_a, orientation.reverse_a), (&mut stride_b, orientation.reverse_b)]
+        {
             if reverse {
                 origin += self.basis.order() as isize * *stride;
                 *stride = -*stride;
             }
         }
-        FaceNodes {
-            origin,
-            stride_a,
-            stride_b,
-        }
+        FaceNodes { origin, stride_a, stride_b }
     }
 
     /// The node numbers of a whole face, with a changing fastest.

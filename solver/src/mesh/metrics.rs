@@ -33,25 +33,15 @@ impl Mesh {
                 }
             };
             let jacobian = jacobian(&tangents, node);
-            NodeMetrics {
-                contravariant,
-                jacobian,
-                mass: weight * jacobian,
-            }
+            NodeMetrics { contravariant, jacobian, mass: weight * jacobian }
         };
-        self.quadrature_weights()
-            .into_iter()
-            .enumerate()
-            .map(at_node)
-            .collect()
+        self.quadrature_weights().into_iter().enumerate().map(at_node).collect()
     }
 
     /// J alone, at a third of the cost of [`Self::metrics`].
     pub(super) fn jacobians(&self, element: usize) -> Vec<f64> {
         let tangents = self.tangents(&self.centred_positions(element));
-        (0..self.nodes_per_element())
-            .map(|node| jacobian(&tangents, node))
-            .collect()
+        (0..self.nodes_per_element()).map(|node| jacobian(&tangents, node)).collect()
     }
 
     /// Positions about the element's mean, so that rounding scales with the element's size and
@@ -63,34 +53,24 @@ impl Mesh {
         for &position in positions {
             add_scaled(&mut mean, share, position);
         }
-        positions
-            .iter()
-            .map(|&position| difference(position, mean))
-            .collect()
+        positions.iter().map(|&position| difference(position, mean)).collect()
     }
 
     fn tangents(&self, positions: &[[f64; 3]]) -> Vec<Vectors> {
-        (0..self.dimension)
-            .map(|direction| self.differentiate(positions, direction))
-            .collect()
+        (0..self.dimension).map(|direction| self.differentiate(positions, direction)).collect()
     }
 
     /// a^i = D_j V_k - D_k V_j, with V_i = ½ X × X_i and (i, j, k) cyclic.
     fn curl_form(&self, positions: &[[f64; 3]], tangents: &[Vectors]) -> [Vectors; 3] {
         let potentials: [Vectors; 3] = std::array::from_fn(|i| {
             let pairs = positions.iter().zip(&tangents[i]);
-            pairs
-                .map(|(&x, &tangent)| cross(x, tangent).map(|v| 0.5 * v))
-                .collect()
+            pairs.map(|(&x, &tangent)| cross(x, tangent).map(|v| 0.5 * v)).collect()
         });
         std::array::from_fn(|i| {
             let (j, k) = ((i + 1) % 3, (i + 2) % 3);
             let plus = self.differentiate(&potentials[k], j);
             let minus = self.differentiate(&potentials[j], k);
-            plus.into_iter()
-                .zip(minus)
-                .map(|(plus, minus)| difference(plus, minus))
-                .collect()
+            plus.into_iter().zip(minus).map(|(plus, minus)| difference(plus, minus)).collect()
         })
     }
 
@@ -115,9 +95,7 @@ impl Mesh {
     fn quadrature_weights(&self) -> Vec<f64> {
         (0..self.dimension).fold(vec![1.0], |inner, _| {
             let outer = self.basis.weights.iter();
-            outer
-                .flat_map(|outer| inner.iter().map(move |inner| inner * outer))
-                .collect()
+            outer.flat_map(|outer| inner.iter().map(move |inner| inner * outer)).collect()
         })
     }
 }
@@ -125,7 +103,5 @@ impl Mesh {
 fn jacobian(tangents: &[Vectors], node: usize) -> f64 {
     let normal = cross(tangents[0][node], tangents[1][node]);
     // In an x-z slice, x × z points along -y.
-    tangents
-        .get(2)
-        .map_or(-normal[1], |third| dot(normal, third[node]))
+    tangents.get(2).map_or(-normal[1], |third| dot(normal, third[node]))
 }

@@ -46,11 +46,7 @@ pub enum MeshError {
         "`mesh.warp` must keep the periodic sides in {axis} a translation apart, but they differ \
          from that by {mismatch:.2e} m at {at}"
     )]
-    PeriodicMismatch {
-        axis: &'static str,
-        mismatch: f64,
-        at: Location,
-    },
+    PeriodicMismatch { axis: &'static str, mismatch: f64, at: Location },
     #[error("not enough memory for a mesh of {nodes} nodes")]
     OutOfMemory { nodes: usize },
 }
@@ -74,12 +70,7 @@ impl fmt::Display for Location {
         for (i, &axis) in Axis::spanning(self.dimension).iter().enumerate() {
             let separator = if i > 0 { ", " } else { "" };
             // Single precision hides rounding noise.
-            write!(
-                f,
-                "{separator}{} = {}",
-                axis.name(),
-                self.position[axis as usize] as f32
-            )?;
+            write!(f, "{separator}{} = {}", axis.name(), self.position[axis as usize] as f32)?;
         }
         Ok(())
     }
@@ -148,10 +139,7 @@ impl Mesh {
     }
 
     pub fn location(&self, element: usize, node: usize) -> Location {
-        Location {
-            position: self.positions(element)[node],
-            dimension: self.dimension,
-        }
+        Location { position: self.positions(element)[node], dimension: self.dimension }
     }
 
     /// The step in node number for one step along a reference direction.
@@ -175,11 +163,7 @@ pub fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
 }
 
 pub fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    [
-        a[1] * b[2] - a[2] * b[1],
-        a[2] * b[0] - a[0] * b[2],
-        a[0] * b[1] - a[1] * b[0],
-    ]
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
 /// `sum += factor * vector`.

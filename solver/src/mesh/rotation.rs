@@ -19,10 +19,7 @@ impl Rotation {
             for signs in 0..1_u32 << dimension {
                 if signs.count_ones() % 2 == parity && (dimension == 3 || directions[2] == 2) {
                     let reversed = [0, 1, 2].map(|d| signs >> d & 1 == 1);
-                    rotations.push(Self {
-                        directions,
-                        reversed,
-                    });
+                    rotations.push(Self { directions, reversed });
                 }
             }
         }
@@ -36,11 +33,7 @@ impl Rotation {
     fn old_node(self, mesh: &Mesh, node: usize) -> usize {
         let indices = mesh.node_indices(node);
         let offset = |d: usize| {
-            let index = if self.reversed[d] {
-                mesh.basis.order() - indices[d]
-            } else {
-                indices[d]
-            };
+            let index = if self.reversed[d] { mesh.basis.order() - indices[d] } else { indices[d] };
             index * mesh.stride(self.directions[d])
         };
         (0..mesh.dimension).map(offset).sum()
@@ -52,10 +45,8 @@ impl Mesh {
     /// identity. Returns, for each node of the whole mesh in the new order, its old number.
     pub fn rotate_elements(&mut self, choose: impl FnMut(usize) -> usize) -> Vec<usize> {
         let all = Rotation::all(self.dimension);
-        let rotations: Vec<_> = (0..self.element_count())
-            .map(choose)
-            .map(|n| all[n % all.len()])
-            .collect();
+        let rotations: Vec<_> =
+            (0..self.element_count()).map(choose).map(|n| all[n % all.len()]).collect();
         let (nodes, faces) = (self.nodes_per_element(), self.faces_per_element());
         let old_numbers: Vec<_> = (0..self.node_count())
             .map(|n| n - n % nodes + rotations[n / nodes].old_node(self, n % nodes))
@@ -70,32 +61,25 @@ impl Mesh {
     /// Finds the link that pairs the same nodes as before.
     fn rotated_link(&self, rotations: &[Rotation], element: usize, face: usize) -> Link {
         let old_face = rotations[element].old_face(face);
-        let Link::Neighbour {
-            element: other,
-            face: other_face,
-            orientation,
-        } = self.link(element, old_face)
+        let Link::Neighbour { element: other, face: other_face, orientation } =
+            self.link(element, old_face)
         else {
             return Link::Wall;
         };
         let pairs = |ours, theirs| self.walk_face(ours).zip(self.walk_face(theirs));
-        let old_pairs: Vec<_> = pairs(
-            self.face_nodes(old_face),
-            self.neighbour_nodes(other_face, orientation),
-        )
-        .collect();
+        let old_pairs: Vec<_> =
+            pairs(self.face_nodes(old_face), self.neighbour_nodes(other_face, orientation))
+                .collect();
         let other_face = (0..self.faces_per_element())
             .find(|&new| rotations[other].old_face(new) == other_face)
             .expect("a rotation permutes the faces");
         let keeps_pairs = |&orientation: &Orientation| {
-            pairs(
-                self.face_nodes(face),
-                self.neighbour_nodes(other_face, orientation),
+            pairs(self.face_nodes(face), self.neighbour_nodes(other_face, orientation)).all(
+                |(ours, theirs)| {
+                    let ours = rotations[element].old_node(self, ours);
+                    old_pairs.contains(&(ours, rotations[other].old_node(self, theirs)))
+                },
             )
-            .all(|(ours, theirs)| {
-                let ours = rotations[element].old_node(self, ours);
-                old_pairs.contains(&(ours, rotations[other].old_node(self, theirs)))
-            })
         };
         let orientation = (0..8)
             .map(|n| Orientation {
@@ -105,10 +89,6 @@ impl Mesh {
             })
             .find(keeps_pairs)
             .expect("the orientations cover every way that faces meet");
-        Link::Neighbour {
-            element: other,
-            face: other_face,
-            orientation,
-        }
+        Link::Neighbour { element: other, face: other_face, orientation }
     }
 }

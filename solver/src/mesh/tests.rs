@@ -36,11 +36,8 @@ fn check_links(mesh: &Mesh) -> Vec<Orientation> {
     let mut seen = Vec::new();
     for element in 0..mesh.element_count() {
         for face in 0..mesh.faces_per_element() {
-            let Link::Neighbour {
-                element: other,
-                face: other_face,
-                orientation,
-            } = mesh.link(element, face)
+            let Link::Neighbour { element: other, face: other_face, orientation } =
+                mesh.link(element, face)
             else {
                 panic!("a periodic box has no walls");
             };
@@ -64,29 +61,15 @@ fn check_links(mesh: &Mesh) -> Vec<Orientation> {
 #[test]
 fn elements_and_nodes_are_numbered_with_x_fastest() {
     let mesh = build(&["mesh.upper=[6, 2]", "mesh.elements=[3, 2]", "mesh.order=1"]).unwrap();
-    assert_eq!(
-        mesh.positions(4),
-        [[2., 0., 1.], [4., 0., 1.], [2., 0., 2.], [4., 0., 2.]]
-    );
-    let neighbour = |element, face| Link::Neighbour {
-        element,
-        face,
-        orientation: Orientation::default(),
-    };
+    assert_eq!(mesh.positions(4), [[2., 0., 1.], [4., 0., 1.], [2., 0., 2.], [4., 0., 2.]]);
+    let neighbour =
+        |element, face| Link::Neighbour { element, face, orientation: Orientation::default() };
     assert_eq!(
         [0, 1, 2, 3].map(|face| mesh.link(4, face)),
-        [
-            neighbour(3, 1),
-            neighbour(5, 0),
-            neighbour(1, 3),
-            Link::Wall
-        ]
+        [neighbour(3, 1), neighbour(5, 0), neighbour(1, 3), Link::Wall]
     );
     let metrics = mesh.metrics(4)[0];
-    assert_eq!(
-        metrics.contravariant,
-        [[0.5, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0; 3]]
-    );
+    assert_eq!(metrics.contravariant, [[0.5, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0; 3]]);
     assert_eq!((metrics.jacobian, metrics.mass), (0.5, 0.5));
 }
 
@@ -94,10 +77,7 @@ fn elements_and_nodes_are_numbered_with_x_fastest() {
 fn periodic_boxes_of_any_width_join_up() {
     for dimension in [2, 3] {
         for width in 1..=3 {
-            assert_eq!(
-                check_links(&warped(dimension, width)),
-                [Orientation::default()]
-            );
+            assert_eq!(check_links(&warped(dimension, width)), [Orientation::default()]);
         }
     }
 }
@@ -110,10 +90,7 @@ fn rotated_elements_meet_in_every_orientation_and_keep_their_volume() {
         let old_numbers = mesh.rotate_elements(|element| 7 * element + 1);
         assert_eq!(check_links(&mesh).len(), orientations);
         let masses = |mesh: &Mesh| -> Vec<f64> {
-            (0..mesh.element_count())
-                .flat_map(|e| mesh.metrics(e))
-                .map(|m| m.mass)
-                .collect()
+            (0..mesh.element_count()).flat_map(|e| mesh.metrics(e)).map(|m| m.mass).collect()
         };
         let old_masses = masses(&original);
         for (mass, old) in masses(&mesh).into_iter().zip(old_numbers) {
@@ -136,10 +113,7 @@ fn metric_terms_have_no_divergence_and_invert_the_tangents() {
                 add_scaled(sum, 1.0, slope);
             }
             for j in 0..dimension {
-                for (m, t) in metrics
-                    .iter()
-                    .zip(mesh.differentiate(mesh.positions(11), j))
-                {
+                for (m, t) in metrics.iter().zip(mesh.differentiate(mesh.positions(11), j)) {
                     let tangent = if dimension == 2 { [t[0], t[2], 0.0] } else { t };
                     // The curl form differs from the cross product by truncation error.
                     let product = dot(m.contravariant[i], tangent) / m.jacobian;
@@ -148,12 +122,7 @@ fn metric_terms_have_no_divergence_and_invert_the_tangents() {
             }
         }
         let scale = metrics[0].contravariant[0][0];
-        assert!(
-            divergence
-                .as_flattened()
-                .iter()
-                .all(|d| d.abs() < 1e-13 * scale)
-        );
+        assert!(divergence.as_flattened().iter().all(|d| d.abs() < 1e-13 * scale));
     }
 }
 
@@ -166,9 +135,6 @@ fn bad_warps_are_refused_with_a_place() {
         ("mesh.warp=x, z * (1 + x)", "periodic sides in x"),
     ] {
         let error = build(&["mesh.periodic=x", warp]).unwrap_err();
-        assert!(
-            error.is_bad_input() && error.to_string().contains(expected),
-            "{error}"
-        );
+        assert!(error.is_bad_input() && error.to_string().contains(expected), "{error}");
     }
 }

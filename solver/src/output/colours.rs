@@ -11,13 +11,8 @@ const DIVERGING: &[Colour] = &[
     [208, 72, 54],
     [108, 8, 32],
 ];
-const SEQUENTIAL: &[Colour] = &[
-    [36, 18, 84],
-    [44, 92, 148],
-    [40, 156, 140],
-    [140, 206, 92],
-    [252, 240, 150],
-];
+const SEQUENTIAL: &[Colour] =
+    &[[36, 18, 84], [44, 92, 148], [40, 156, 140], [140, 206, 92], [252, 240, 150]];
 const MISSING: Colour = [150, 150, 150];
 
 /// Covers the finite values of a field. `lower` is always below `upper`.
@@ -33,11 +28,7 @@ impl ColourScale {
         let (least, greatest) = range(values);
         let largest = greatest.max(-least);
         let upper = if largest > 0.0 { largest } else { 1.0 };
-        Self {
-            lower: -upper,
-            upper,
-            stops: DIVERGING,
-        }
+        Self { lower: -upper, upper, stops: DIVERGING }
     }
 
     /// Dark to light, for a field that is far from zero.
@@ -47,11 +38,7 @@ impl ColourScale {
         // A narrower range would show the rounding of single precision.
         let reach = (greatest - middle).max(1e-4 * middle.abs());
         let reach = if reach > 0.0 { reach } else { 1.0 };
-        Self {
-            lower: middle - reach,
-            upper: middle + reach,
-            stops: SEQUENTIAL,
-        }
+        Self { lower: middle - reach, upper: middle + reach, stops: SEQUENTIAL }
     }
 
     pub fn colour(&self, value: f64) -> Colour {
@@ -61,11 +48,7 @@ impl ColourScale {
         let last = self.stops.len() - 1;
         let place = (value - self.lower) / (self.upper - self.lower) * last as f64;
         let index = (place as usize).min(last - 1);
-        let (from, to, fraction) = (
-            self.stops[index],
-            self.stops[index + 1],
-            place - index as f64,
-        );
+        let (from, to, fraction) = (self.stops[index], self.stops[index + 1], place - index as f64);
         std::array::from_fn(|channel| {
             let (from, to) = (f64::from(from[channel]), f64::from(to[channel]));
             (from + fraction * (to - from) + 0.5) as u8
@@ -86,18 +69,10 @@ mod tests {
 
     #[test]
     fn zero_is_white_however_lopsided_the_field() {
-        for values in [
-            [-1.0, 8.0],
-            [0.0, 0.0],
-            [f32::NAN, -1e-40],
-            [f32::INFINITY, 3.0],
-        ] {
+        for values in [[-1.0, 8.0], [0.0, 0.0], [f32::NAN, -1e-40], [f32::INFINITY, 3.0]] {
             assert_eq!(ColourScale::diverging(&values).colour(0.0), [250; 3]);
         }
         let scale = ColourScale::diverging(&[-1.0, 8.0]);
-        assert_eq!(
-            [-8.0, 8.0].map(|value| scale.colour(value)),
-            [DIVERGING[0], DIVERGING[6]]
-        );
+        assert_eq!([-8.0, 8.0].map(|value| scale.colour(value)), [DIVERGING[0], DIVERGING[6]]);
     }
 }

@@ -38,13 +38,9 @@ impl GridFile {
         let mut header = header(case);
         for &axis in axes.iter().rev() {
             let mut variable = coordinate(axis, vec![header.dimensions.len()]);
-            variable
-                .attributes
-                .push(("axis", Attribute::Text(["X", "Y", "Z"][axis as usize])));
+            variable.attributes.push(("axis", Attribute::Text(["X", "Y", "Z"][axis as usize])));
             header.variables.push(variable);
-            header
-                .dimensions
-                .push((axis.name(), lines[axis as usize].len()));
+            header.dimensions.push((axis.name(), lines[axis as usize].len()));
         }
         let fill = || ("_FillValue", Attribute::Float(FILL_VALUE));
         add_record_variables(&mut header, &fields, Type::Float, fill);
@@ -54,11 +50,7 @@ impl GridFile {
             writer.doubles(lines[axis as usize].iter().copied())?;
         }
         writer.end_fixed_variables()?;
-        Ok(Self {
-            writer,
-            sampler: Sampler::new(mesh, &lines),
-            fields,
-        })
+        Ok(Self { writer, sampler: Sampler::new(mesh, &lines), fields })
     }
 
     pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> io::Result<()> {
@@ -82,9 +74,7 @@ impl NodesFile {
         let mut header = header(case);
         header.dimensions.push(("element", mesh.element_count()));
         header.dimensions.push(("node", mesh.nodes_per_element()));
-        header
-            .variables
-            .extend(Axis::ALL.iter().map(|&axis| coordinate(axis, vec![1, 2])));
+        header.variables.extend(Axis::ALL.iter().map(|&axis| coordinate(axis, vec![1, 2])));
         let volume_units = if mesh.dimension == 2 { "m2" } else { "m3" };
         header.variables.push(Variable {
             name: "weight",
@@ -101,11 +91,7 @@ impl NodesFile {
             let positions = elements().flat_map(|element| mesh.positions(element));
             writer.doubles(positions.map(|position| position[axis as usize]))?;
         }
-        writer.doubles(
-            elements()
-                .flat_map(|element| mesh.metrics(element))
-                .map(|m| m.mass),
-        )?;
+        writer.doubles(elements().flat_map(|element| mesh.metrics(element)).map(|m| m.mass))?;
         writer.end_fixed_variables()?;
         Ok(Self { writer })
     }
@@ -126,10 +112,7 @@ fn header(case: &Case) -> Header<'_> {
         attributes: vec![
             ("Conventions", Attribute::Text("CF-1.8")),
             ("title", Attribute::Text(&case.name)),
-            (
-                "source",
-                Attribute::Text(concat!("foehn ", env!("CARGO_PKG_VERSION"))),
-            ),
+            ("source", Attribute::Text(concat!("foehn ", env!("CARGO_PKG_VERSION")))),
         ],
         variables: Vec::new(),
     }
@@ -140,12 +123,7 @@ fn coordinate(axis: Axis, dimensions: Vec<usize>) -> Variable<'static> {
     if axis == Axis::Z {
         attributes.push(("positive", Attribute::Text("up")));
     }
-    Variable {
-        name: axis.name(),
-        data_type: Type::Double,
-        dimensions,
-        attributes,
-    }
+    Variable { name: axis.name(), data_type: Type::Double, dimensions, attributes }
 }
 
 /// Adds the time, then `fields` over all the dimensions.
@@ -158,12 +136,7 @@ fn add_record_variables<'a>(
     // Readers would turn "seconds" or "seconds since ..." into dates or durations.
     let mut attributes = described("time", "s");
     attributes.push(("axis", Attribute::Text("T")));
-    let time = Variable {
-        name: "time",
-        data_type: Type::Double,
-        dimensions: vec![0],
-        attributes,
-    };
+    let time = Variable { name: "time", data_type: Type::Double, dimensions: vec![0], attributes };
     header.variables.push(time);
     for &field in fields {
         let description = field.description();
@@ -172,18 +145,10 @@ fn add_record_variables<'a>(
         attributes.extend(standard_name.map(|name| ("standard_name", name)));
         attributes.push(extra_attribute());
         let dimensions = (0..header.dimensions.len()).collect();
-        header.variables.push(Variable {
-            name: field.name(),
-            data_type,
-            dimensions,
-            attributes,
-        });
+        header.variables.push(Variable { name: field.name(), data_type, dimensions, attributes });
     }
 }
 
 fn described<'a>(long_name: &'a str, units: &'a str) -> Vec<(&'a str, Attribute<'a>)> {
-    vec![
-        ("long_name", Attribute::Text(long_name)),
-        ("units", Attribute::Text(units)),
-    ]
+    vec![("long_name", Attribute::Text(long_name)), ("units", Attribute::Text(units))]
 }

@@ -37,11 +37,6 @@ pub fn prepare(directory: &Path) -> io::Result<Option<PathBuf>> {
 }
 
 fn is_result(name: &str) -> bool {
-    [
-        datasets::GRID_FILE,
-        datasets::NODES_FILE,
-        summary::FILE_NAME,
-    ]
-    .contains(&name)
+    [datasets::GRID_FILE, datasets::NODES_FILE, summary::FILE_NAME].contains(&name)
         || pictures::is_picture_name(name)
 }

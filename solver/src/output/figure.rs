@@ -92,11 +92,7 @@ impl Figure<'_> {
 
     fn draw_axes(&self, canvas: &Canvas) -> Drawn {
         let in_kilometres = self.x.start.abs().max(self.x.end.abs()) >= 1e4;
-        let (unit, metres) = if in_kilometres {
-            ("km", 1e3)
-        } else {
-            ("m", 1.0)
-        };
+        let (unit, metres) = if in_kilometres { ("km", 1e3) } else { ("m", 1.0) };
         let scaled = |range: &Range<f64>| range.start / metres..range.end / metres;
         let mut chart = ChartBuilder::on(canvas)
             .margin_top(TOP as u32)
@@ -127,18 +123,11 @@ impl Figure<'_> {
         let exponent = upper.abs().max(lower.abs()).log10().floor() as i32;
         let (factor, caption) = match exponent {
             -2..=3 => (1.0, self.units.to_owned()),
-            _ => (
-                10_f64.powi(exponent),
-                format!("1e{exponent} {}", self.units),
-            ),
+            _ => (10_f64.powi(exponent), format!("1e{exponent} {}", self.units)),
         };
         let left = LEFT + self.width + BAR_GAP;
         let style = |vertical| TextStyle::from((FONT, 16)).pos(Pos::new(HPos::Left, vertical));
-        canvas.draw_text(
-            &caption,
-            &style(VPos::Bottom),
-            (left as i32, TOP as i32 - 12),
-        )?;
+        canvas.draw_text(&caption, &style(VPos::Bottom), (left as i32, TOP as i32 - 12))?;
         let axis = RangedCoordf64::from(lower / factor..upper / factor);
         let right = (left + BAR_WIDTH) as i32;
         for tick in axis.key_points(self.height() / 30) {
@@ -151,10 +140,7 @@ impl Figure<'_> {
 
     fn draw_frame(&self, canvas: &Canvas, left: usize, width: usize) -> Drawn {
         let corners = [(left - 1, TOP - 1), (left + width, TOP + self.height())];
-        Ok(canvas.draw(&Rectangle::new(
-            corners.map(|(x, y)| (x as i32, y as i32)),
-            BLACK,
-        ))?)
+        Ok(canvas.draw(&Rectangle::new(corners.map(|(x, y)| (x as i32, y as i32)), BLACK))?)
     }
 }
 

@@ -23,13 +23,8 @@ pub struct Locator<'a> {
 impl<'a> Locator<'a> {
     pub fn new(mesh: &'a Mesh, element: usize) -> Self {
         let positions = mesh.positions(element);
-        let mut locator = Self {
-            mesh,
-            positions,
-            centre: [0.0; 3],
-            inverse: [[0.0; 3]; 3],
-            bending: 0.0,
-        };
+        let mut locator =
+            Self { mesh, positions, centre: [0.0; 3], inverse: [[0.0; 3]; 3], bending: 0.0 };
         let (centre, tangents) = locator.map([0.0; 3]);
         (locator.centre, locator.inverse) = (centre, locator.invert(tangents));
         for (node, &position) in positions.iter().enumerate() {
@@ -113,11 +108,7 @@ impl<'a> Locator<'a> {
     /// The rows of the inverse of the matrix whose columns are `tangents`. In 2-D the third
     /// tangent is taken along y, which leaves the third reference coordinate at 0.
     fn invert(&self, [a, b, c]: [[f64; 3]; 3]) -> [[f64; 3]; 3] {
-        let c = if self.mesh.dimension == 2 {
-            [0.0, 1.0, 0.0]
-        } else {
-            c
-        };
+        let c = if self.mesh.dimension == 2 { [0.0, 1.0, 0.0] } else { c };
         let scale = dot(a, cross(b, c)).recip();
         [cross(b, c), cross(c, a), cross(a, b)].map(|row| row.map(|entry| entry * scale))
     }
@@ -128,23 +119,15 @@ impl<'a> Locator<'a> {
     }
 
     fn node_coordinates(&self, node: usize) -> [f64; 3] {
-        let mut coordinates = self
-            .mesh
-            .node_indices(node)
-            .map(|i| self.mesh.basis.nodes[i]);
+        let mut coordinates = self.mesh.node_indices(node).map(|i| self.mesh.basis.nodes[i]);
         coordinates[self.mesh.dimension..].fill(0.0);
         coordinates
     }
 
     fn nearest_node(&self, point: [f64; 3]) -> usize {
-        let offsets = self
-            .positions
-            .iter()
-            .map(|&position| difference(position, point));
+        let offsets = self.positions.iter().map(|&position| difference(position, point));
         let distances = offsets.map(|offset| dot(offset, offset)).enumerate();
-        distances
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0, |(node, _)| node)
+        distances.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(node, _)| node)
     }
 }
 

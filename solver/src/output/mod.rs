@@ -42,10 +42,7 @@ impl OutputError {
         use io::ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound};
         match self {
             Self::Directory { cause, .. } => {
-                matches!(
-                    cause.kind(),
-                    InvalidFilename | InvalidInput | NotADirectory | NotFound
-                )
+                matches!(cause.kind(), InvalidFilename | InvalidInput | NotADirectory | NotFound)
             }
             Self::Write { cause, .. } => cause.kind() == InvalidInput,
         }
@@ -67,22 +64,13 @@ pub struct Output {
 impl Output {
     /// Creates `directory` if need be, and moves earlier results in it out of the way.
     pub fn create(directory: &Path, case: &Case, mesh: &Mesh) -> Result<Self, OutputError> {
-        let previous_results =
-            directory::prepare(directory).map_err(|cause| OutputError::Directory {
-                path: directory.to_owned(),
-                cause,
-            })?;
+        let previous_results = directory::prepare(directory)
+            .map_err(|cause| OutputError::Directory { path: directory.to_owned(), cause })?;
         let wanted = |format| case.output.formats.contains(&format);
-        let grid = wanted(Format::Grid).then(|| {
-            at_path(directory, GRID_FILE, |path| {
-                GridFile::create(path, case, mesh)
-            })
-        });
-        let nodes = wanted(Format::Nodes).then(|| {
-            at_path(directory, NODES_FILE, |path| {
-                NodesFile::create(path, case, mesh)
-            })
-        });
+        let grid = wanted(Format::Grid)
+            .then(|| at_path(directory, GRID_FILE, |path| GridFile::create(path, case, mesh)));
+        let nodes = wanted(Format::Nodes)
+            .then(|| at_path(directory, NODES_FILE, |path| NodesFile::create(path, case, mesh)));
         Ok(Self {
             directory: directory.to_owned(),
             previous_results,
@@ -110,10 +98,7 @@ impl Output {
     /// # Panics
     /// If `snapshot` does not fit the mesh.
     pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> Result<(), OutputError> {
-        assert!(
-            snapshot.fits(self.node_count),
-            "the snapshot is of another mesh"
-        );
+        assert!(snapshot.fits(self.node_count), "the snapshot is of another mesh");
         if let Some(grid) = &mut self.grid {
             at_path(&self.directory, GRID_FILE, |_| grid.write(time, snapshot))?;
         }
@@ -122,11 +107,9 @@ impl Output {
         }
         if let Some((pictures, fields)) = &self.pictures {
             for &field in fields {
-                at_path(
-                    &self.directory,
-                    &pictures.file_name(field, self.records),
-                    |path| write_new(path, &pictures.draw(field, time, snapshot)?),
-                )?;
+                at_path(&self.directory, &pictures.file_name(field, self.records), |path| {
+                    write_new(path, &pictures.draw(field, time, snapshot)?)
+                })?;
             }
         }
         self.records += 1;

@@ -141,15 +141,11 @@ impl Writer {
     }
 
     pub fn doubles(&mut self, values: impl IntoIterator<Item = f64>) -> io::Result<()> {
-        values
-            .into_iter()
-            .try_for_each(|value| self.file.write_all(&value.to_be_bytes()))
+        values.into_iter().try_for_each(|value| self.file.write_all(&value.to_be_bytes()))
     }
 
     pub fn floats(&mut self, values: impl IntoIterator<Item = f32>) -> io::Result<()> {
-        values
-            .into_iter()
-            .try_for_each(|value| self.file.write_all(&value.to_be_bytes()))
+        values.into_iter().try_for_each(|value| self.file.write_all(&value.to_be_bytes()))
     }
 
     pub fn end_fixed_variables(&mut self) -> io::Result<()> {
@@ -197,23 +193,11 @@ mod tests {
             &[10, 1, 1, text(b"t\0\0\0"), 0],
             &[0, 0],
             &[11, 1, 1, text(b"a\0\0\0"), 1, 0],
-            &[
-                12,
-                1,
-                5,
-                text(b"unit"),
-                text(b"s\0\0\0"),
-                2,
-                1,
-                text(b"K\0\0\0"),
-            ],
+            &[12, 1, 5, text(b"unit"), text(b"s\0\0\0"), 2, 1, text(b"K\0\0\0")],
             &[5, 4, 0, 108],
             &[0x3F80_0000, 0x4000_0000],
         ];
         let bytes = std::fs::read(&path).unwrap();
-        assert_eq!(
-            bytes.as_chunks().0.iter().map(text).collect::<Vec<_>>(),
-            expected.concat()
-        );
+        assert_eq!(bytes.as_chunks().0.iter().map(text).collect::<Vec<_>>(), expected.concat());
     }
 }

@@ -31,9 +31,7 @@ impl Pictures {
         let (width, height) = raster_size(extent[0] / extent[2]);
         let centres = |axis: usize, count: usize| -> Vec<f64> {
             let spacing = extent[axis] / count as f64;
-            (0..count)
-                .map(|i| bounds.lower[axis] + (i as f64 + 0.5) * spacing)
-                .collect()
+            (0..count).map(|i| bounds.lower[axis] + (i as f64 + 0.5) * spacing).collect()
         };
         let lines = [centres(0, width), centres(1, 1), centres(2, height)];
         let last_record = output_times(case.time.end, case.output.every).len() - 1;
@@ -48,11 +46,7 @@ impl Pictures {
     }
 
     pub fn file_name(&self, field: Field, record: usize) -> String {
-        format!(
-            "{}-{record:0digits$}.png",
-            field.name(),
-            digits = self.digits
-        )
+        format!("{}-{record:0digits$}.png", field.name(), digits = self.digits)
     }
 
     /// The contents of a PNG file.
@@ -60,16 +54,10 @@ impl Pictures {
         let values = self.sampler.sample(snapshot.field(field));
         let description = field.description();
         let (initial, rest) = description.long_name.split_at(1);
-        let place = self
-            .slice
-            .map(|y| format!(", slice at y = {} m", short_number(y)));
+        let place = self.slice.map(|y| format!(", slice at y = {} m", short_number(y)));
         let Bounds { lower, upper } = self.bounds;
         let figure = Figure {
-            title: &format!(
-                "{}{rest} at t = {} s",
-                initial.to_uppercase(),
-                short_number(time)
-            ),
+            title: &format!("{}{rest} at t = {} s", initial.to_uppercase(), short_number(time)),
             subtitle: &format!("{}{}", self.case_name, place.unwrap_or_default()),
             x: lower[0]..upper[0],
             z: lower[2]..upper[2],
@@ -87,9 +75,7 @@ impl Pictures {
 
 /// Whether [`Pictures::file_name`] could have given `name`.
 pub fn is_picture_name(name: &str) -> bool {
-    let parts = name
-        .strip_suffix(".png")
-        .and_then(|stem| stem.split_once('-'));
+    let parts = name.strip_suffix(".png").and_then(|stem| stem.split_once('-'));
     parts.is_some_and(|(field, number)| {
         Field::ALL.iter().any(|known| known.name() == field)
             && number.len() >= MIN_DIGITS
@@ -101,8 +87,5 @@ pub fn is_picture_name(name: &str) -> bool {
 fn raster_size(aspect: f64) -> (usize, usize) {
     const SIDE_OF_A_SQUARE: f64 = 540.0;
     let stretch = aspect.clamp(0.4, 4.0).sqrt();
-    (
-        (SIDE_OF_A_SQUARE * stretch) as usize,
-        (SIDE_OF_A_SQUARE / stretch) as usize,
-    )
+    ((SIDE_OF_A_SQUARE * stretch) as usize, (SIDE_OF_A_SQUARE / stretch) as usize)
 }

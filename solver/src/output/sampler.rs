@@ -35,12 +35,7 @@ impl Sampler {
             let count = &mut holders[sample.point as usize];
             *count = count.saturating_add(1);
         }
-        Self {
-            basis: mesh.basis.clone(),
-            dimension: mesh.dimension,
-            samples,
-            holders,
-        }
+        Self { basis: mesh.basis.clone(), dimension: mesh.dimension, samples, holders }
     }
 
     /// The values at the grid points of a field given at the nodes; NaN outside the mesh.
@@ -50,17 +45,9 @@ impl Sampler {
             .zip(field.par_chunks_exact(nodes_per_element))
             .map(|(samples, nodal)| samples.iter().map(|s| self.evaluate(nodal, s.at)).collect())
             .collect();
-        let mut grid: Vec<_> = self
-            .holders
-            .iter()
-            .map(|&count| if count == 0 { f32::NAN } else { 0.0 })
-            .collect();
-        for (sample, value) in self
-            .samples
-            .iter()
-            .flatten()
-            .zip(by_element.iter().flatten())
-        {
+        let mut grid: Vec<_> =
+            self.holders.iter().map(|&count| if count == 0 { f32::NAN } else { 0.0 }).collect();
+        for (sample, value) in self.samples.iter().flatten().zip(by_element.iter().flatten()) {
             let point = sample.point as usize;
             grid[point] += value / f32::from(self.holders[point]);
         }
@@ -83,10 +70,7 @@ impl Sampler {
 }
 
 fn weighted_sum(values: impl Iterator<Item = f64>, weights: &[f64]) -> f64 {
-    values
-        .zip(weights)
-        .map(|(value, weight)| value * weight)
-        .sum()
+    values.zip(weights).map(|(value, weight)| value * weight).sum()
 }
 
 fn samples_in(locator: &Locator, lines: &[Vec<f64>; 3]) -> Vec<Sample> {
@@ -102,10 +86,7 @@ fn samples_in(locator: &Locator, lines: &[Vec<f64>; 3]) -> Vec<Sample> {
             for i in candidates(0) {
                 if let Some(at) = locator.locate([x[i], y[j], z[k]]) {
                     let point = (i + x.len() * (j + y.len() * k)) as u32;
-                    samples.push(Sample {
-                        point,
-                        at: at.map(|coordinate| coordinate as f32),
-                    });
+                    samples.push(Sample { point, at: at.map(|coordinate| coordinate as f32) });
                 }
             }
         }
@@ -120,9 +101,7 @@ mod tests {
     use crate::case::Case;
 
     fn line(points: usize) -> Vec<f64> {
-        (0..points)
-            .map(|i| i as f64 / (points - 1) as f64)
-            .collect()
+        (0..points).map(|i| i as f64 / (points - 1) as f64).collect()
     }
 
     /// Samples a linear function, which elements of any shape hold exactly.
@@ -134,11 +113,7 @@ mod tests {
         let grid = Sampler::new(&mesh, &lines).sample(&positions.map(function).collect::<Vec<_>>());
         let [x, y, z] = &lines;
         for (n, value) in grid.into_iter().enumerate() {
-            let point = [
-                x[n % x.len()],
-                y[n / x.len() % y.len()],
-                z[n / (x.len() * y.len())],
-            ];
+            let point = [x[n % x.len()], y[n / x.len() % y.len()], z[n / (x.len() * y.len())]];
             assert_eq!(!value.is_nan(), inside(point), "{point:?}");
             assert!(value.is_nan() || (f64::from(value) - function(&point)).abs() < 1e-6);
         }
@@ -148,13 +123,9 @@ mod tests {
     fn straight_and_curved_meshes_are_sampled_exactly_and_only_inside() {
         let slice = || [line(101), vec![0.0], line(101)];
         check_linear(&[], slice(), |_| true);
-        check_linear(&["mesh.warp=x + z / 2, z"], slice(), |[x, _, z]| {
-            x >= z / 2.0 - 1e-12
-        });
+        check_linear(&["mesh.warp=x + z / 2, z"], slice(), |[x, _, z]| x >= z / 2.0 - 1e-12);
         let hill = "mesh.warp=x, z + (1 - z) * 2 * x * (1 - x)";
-        check_linear(&[hill], slice(), |[x, _, z]| {
-            z >= 2.0 * x * (1.0 - x) - 1e-12
-        });
+        check_linear(&[hill], slice(), |[x, _, z]| z >= 2.0 * x * (1.0 - x) - 1e-12);
         let swirl = [
             "define.s=0.12 * sin(2 * pi * x) * sin(2 * pi * z)",
             "mesh.warp=x + s, z + s",

@@ -23,20 +23,11 @@ impl Snapshot {
     pub fn zeros(nodes: usize) -> Self {
         let [rho, u, v, w, theta_perturbation, pressure_perturbation] =
             std::array::from_fn(|_| vec![0.0; nodes]);
-        Self {
-            rho,
-            u,
-            v,
-            w,
-            theta_perturbation,
-            pressure_perturbation,
-        }
+        Self { rho, u, v, w, theta_perturbation, pressure_perturbation }
     }
 
     pub(super) fn fits(&self, nodes: usize) -> bool {
-        Field::ALL
-            .iter()
-            .all(|&field| self.field(field).len() == nodes)
+        Field::ALL.iter().all(|&field| self.field(field).len() == nodes)
     }
 
     pub fn field(&self, field: Field) -> &[f64] {
@@ -69,11 +60,6 @@ impl Field {
             Self::ThetaPerturbation => ("potential temperature perturbation", None, "K", "K"),
             Self::PressurePerturbation => ("pressure perturbation", None, "Pa", "Pa"),
         };
-        Description {
-            long_name,
-            standard_name,
-            cf_units,
-            printed_units,
-        }
+        Description { long_name, standard_name, cf_units, printed_units }
     }
 }

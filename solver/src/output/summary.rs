@@ -53,11 +53,7 @@ impl Summary<'_> {
             summary: &'a Summary<'a>,
         }
         let version = env!("CARGO_PKG_VERSION");
-        let versioned = Versioned {
-            format_version: FORMAT_VERSION,
-            version,
-            summary: self,
-        };
+        let versioned = Versioned { format_version: FORMAT_VERSION, version, summary: self };
         Ok(serde_json::to_string_pretty(&versioned)? + "\n")
     }
 }

@@ -34,17 +34,13 @@ fn zeros(mesh: &Mesh) -> Snapshot {
 fn ramp(mesh: &Mesh) -> Snapshot {
     let positions = (0..mesh.element_count()).flat_map(|element| mesh.positions(element));
     let pressure_perturbation = positions.map(|[x, _, z]| x - 2.0 * z).collect();
-    Snapshot {
-        pressure_perturbation,
-        ..zeros(mesh)
-    }
+    Snapshot { pressure_perturbation, ..zeros(mesh) }
 }
 
 fn listing(directory: &Path) -> Vec<String> {
     let entries = fs::read_dir(directory).unwrap();
-    let mut names: Vec<_> = entries
-        .map(|e| e.unwrap().file_name().into_string().unwrap())
-        .collect();
+    let mut names: Vec<_> =
+        entries.map(|e| e.unwrap().file_name().into_string().unwrap()).collect();
     names.sort();
     names
 }
@@ -59,53 +55,26 @@ fn earlier_results_are_moved_aside_and_other_files_stay() {
     let everything = Case::for_test(&["output.formats=grid,png,nodes", "output.fields=rho"]);
     let nothing = Case::for_test(&["output.formats=[]"]);
     assert_eq!(run(directory, &everything, zeros), None);
-    assert_eq!(
-        run(directory, &nothing, zeros),
-        Some(directory.join("previous-1"))
-    );
-    assert_eq!(
-        run(directory, &nothing, zeros),
-        Some(directory.join("previous-2"))
-    );
+    assert_eq!(run(directory, &nothing, zeros), Some(directory.join("previous-1")));
+    assert_eq!(run(directory, &nothing, zeros), Some(directory.join("previous-2")));
     assert_eq!(
         listing(&directory.join("previous-1")),
-        [
-            "grid.nc",
-            "nodes.nc",
-            "rho-0000.png",
-            "rho-0001.png",
-            "summary.json"
-        ]
+        ["grid.nc", "nodes.nc", "rho-0000.png", "rho-0001.png", "summary.json"]
     );
     assert_eq!(
         listing(directory),
-        [
-            "notes.txt",
-            "previous-1",
-            "previous-2",
-            "summary.json",
-            "u-final.png"
-        ]
+        ["notes.txt", "previous-1", "previous-2", "summary.json", "u-final.png"]
     );
 
     let mesh = Mesh::new(&nothing.mesh).unwrap();
-    let error = Output::create(&directory.join("notes.txt"), &nothing, &mesh)
-        .err()
-        .unwrap();
-    assert!(
-        error.is_bad_input() && error.to_string().ends_with("not a directory"),
-        "{error}"
-    );
+    let error = Output::create(&directory.join("notes.txt"), &nothing, &mesh).err().unwrap();
+    assert!(error.is_bad_input() && error.to_string().ends_with("not a directory"), "{error}");
 }
 
 #[test]
 fn the_summary_holds_the_outcome_and_the_resolved_case() {
     let directory = tempfile::tempdir().unwrap();
-    run(
-        directory.path(),
-        &Case::for_test(&["output.formats=[]"]),
-        zeros,
-    );
+    run(directory.path(), &Case::for_test(&["output.formats=[]"]), zeros);
     let text = fs::read_to_string(directory.path().join("summary.json")).unwrap();
     let summary: serde_json::Value = serde_json::from_str(&text).unwrap();
     assert_eq!(summary["format_version"], 1);
@@ -124,37 +93,23 @@ fn datasets_end_with_the_last_field_of_the_last_record() {
 
     let grid = fs::read(directory.path().join("grid.nc")).unwrap();
     assert_eq!(grid[4..8], [0, 0, 0, 2]);
-    let values = grid[grid.len() - 24..]
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&b| f32::from_be_bytes(b));
+    let values = grid[grid.len() - 24..].as_chunks().0.iter().map(|&b| f32::from_be_bytes(b));
     for (found, expected) in values.zip([0.0, 0.5, 1.0, -2.0, -1.5, -1.0]) {
         assert!((found - expected).abs() < 1e-6, "{found} is not {expected}");
     }
     let nodal = ramp(&Mesh::new(&case.mesh).unwrap()).pressure_perturbation;
     let nodal: Vec<_> = nodal.into_iter().flat_map(f64::to_be_bytes).collect();
-    assert!(
-        fs::read(directory.path().join("nodes.nc"))
-            .unwrap()
-            .ends_with(&nodal)
-    );
+    assert!(fs::read(directory.path().join("nodes.nc")).unwrap().ends_with(&nodal));
 }
 
 #[test]
 fn pictures_are_the_right_way_up_at_any_scale() {
-    for upper in [
-        "mesh.upper=1,1",
-        "mesh.upper=1e-7,1e-7",
-        "mesh.upper=1e12,1e12",
-    ] {
+    for upper in ["mesh.upper=1,1", "mesh.upper=1e-7,1e-7", "mesh.upper=1e12,1e12"] {
         let directory = tempfile::tempdir().unwrap();
         let case = Case::for_test(&[upper, "time.end=0", "output.fields=pressure_perturbation,u"]);
         run(directory.path(), &case, ramp);
         let file = File::open(directory.path().join("pressure_perturbation-0000.png")).unwrap();
-        let mut reader = png::Decoder::new(io::BufReader::new(file))
-            .read_info()
-            .unwrap();
+        let mut reader = png::Decoder::new(io::BufReader::new(file)).read_info().unwrap();
         let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
         let width = reader.next_frame(&mut bytes).unwrap().width as usize;
         let redness = |x: usize, y: usize| {

@@ -4,18 +4,8 @@
 pub fn output_times(end: f64, every: Option<f64>) -> impl ExactSizeIterator<Item = f64> + Clone {
     let every = every.map_or(end, |every| every.min(end));
     // A multiple that misses the end only by rounding counts as the end.
-    let intervals = if end > 0.0 {
-        (end / every * (1.0 - 1e-12)).ceil() as usize
-    } else {
-        0
-    };
-    (0..intervals + 1).map(move |i| {
-        if i == intervals {
-            end
-        } else {
-            i as f64 * every
-        }
-    })
+    let intervals = if end > 0.0 { (end / every * (1.0 - 1e-12)).ceil() as usize } else { 0 };
+    (0..intervals + 1).map(move |i| if i == intervals { end } else { i as f64 * every })
 }
 
 #[cfg(test)]
