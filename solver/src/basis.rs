@@ -83,6 +83,47 @@ impl Basis {
         }
         slopes
     }
+
+    /// The row-major matrix that scales each Legendre mode by its Boyd-Vandeven factor.
+    pub fn filter(&self) -> Vec<f64> {
+        let size = self.size();
+        let mut matrix = vec![0.0; size * size];
+        for degree in 0..size {
+            let value = |&x: &f64| if degree == 0 { 1.0 } else { legendre(degree, x).0 };
+            let mode: Vec<_> = self.nodes.iter().map(value).collect();
+            // The modes are orthogonal under the quadrature, so projecting needs no inverse.
+            let norm: f64 = mode.iter().zip(&self.weights).map(|(p, w)| w * p * p).sum();
+            let factor = filter_factor(self.order(), degree) / norm;
+            for (n, entry) in matrix.iter_mut().enumerate() {
+                *entry += factor * mode[n / size] * mode[n % size] * self.weights[n % size];
+            }
+        }
+        matrix
+    }
+}
+
+/// The Boyd-Vandeven filter of order 12, over the highest third of the modes.
+fn filter_factor(order: usize, degree: usize) -> f64 {
+    const SHARPNESS: f64 = 12.0;
+    let last_kept = 2 * order / 3;
+    if degree <= last_kept {
+        return 1.0;
+    }
+    if degree == order {
+        return 0.0;
+    }
+    let offset = (degree - last_kept) as f64 / (order - last_kept) as f64 - 0.5;
+    let argument = (-SHARPNESS * (-4.0 * offset * offset).ln_1p()).sqrt().copysign(offset);
+    (1.0 - erf(argument)) / 2.0
+}
+
+/// By a series whose terms have one sign. It reaches rounding level for |x| < 4.
+fn erf(x: f64) -> f64 {
+    let terms = (1..100).scan(x, |term, n| {
+        *term *= 2.0 * x * x / f64::from(2 * n + 1);
+        Some(*term)
+    });
+    2.0 / PI.sqrt() * (-x * x).exp() * (x + terms.sum::<f64>())
 }
 
 /// The Legendre polynomials of degrees `order` and `order - 1` at `x`.
@@ -118,6 +159,20 @@ mod tests {
         assert_close(&basis.nodes, &[-1.0, -inner, 0.0, inner, 1.0], 1e-15);
         assert_close(&basis.weights, &[0.1, 49.0 / 90.0, 32.0 / 45.0, 49.0 / 90.0, 0.1], 1e-15);
         assert_close(&basis.derivative, &[-5.0, 6.75650249, -8.0 / 3.0, 1.41016418, -0.5], 1e-8);
+    }
+
+    #[test]
+    fn the_filter_scales_each_mode_by_its_tabulated_factor() {
+        let seventh = [1.0, 1.0, 1.0, 1.0, 1.0, 0.95364834, 0.04635166, 0.0];
+        for factors in [&[1.0, 0.0][..], &[1.0, 1.0, 1.0, 0.5, 0.0], &seventh] {
+            let basis = Basis::new(factors.len() - 1);
+            for (degree, factor) in factors.iter().enumerate() {
+                let mode: Vec<_> = basis.nodes.iter().map(|&x| legendre(degree + 1, x).1).collect();
+                let apply = |row: &[f64]| row.iter().zip(&mode).map(|(f, p)| f * p).sum();
+                let found: Vec<f64> = basis.filter().chunks(basis.size()).map(apply).collect();
+                assert_close(&found, &mode.iter().map(|p| factor * p).collect::<Vec<_>>(), 1e-8);
+            }
+        }
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! The initial state, from the expressions of a case.
 
 use crate::case::{Case, Choice, Field, InitialSettings};
-use crate::mesh::Location;
+use crate::mesh::{Location, Mesh, add_scaled};
 use crate::reference::ReferenceValues;
 
 /// The prognostic variables at one point.
@@ -9,10 +9,14 @@ use crate::reference::ReferenceValues;
 pub struct InitialValues {
     /// ρ', kg/m³.
     pub density_perturbation: f64,
-    /// ρ (u, v, w), kg/(m² s). The middle component is 0 in 2-D.
+    /// Cartesian, also on the sphere; kg/(m² s). The middle component is 0 in 2-D.
     pub momentum: [f64; 3],
     /// Θ' = (ρθ)', K kg/m³.
     pub rho_theta_perturbation: f64,
+    /// Cartesian, m/s.
+    pub velocity: [f64; 3],
+    /// θ', K.
+    pub theta_perturbation: f64,
 }
 
 /// Why a case's initial state is not physical.
@@ -26,6 +30,8 @@ pub enum InitialError {
         .field.name()
     )]
     NotPositive { field: Field, value: f64, reference: f64, at: Location },
+    #[error("`sponge.rate` is {value:?} at {at}; it must be finite, and zero or positive")]
+    BadSpongeRate { value: f64, at: Location },
 }
 
 impl InitialError {
@@ -40,16 +46,17 @@ impl InitialValues {
     /// subtracted, so small perturbations keep their precision and zero stays zero.
     pub fn at(
         case: &Case,
+        mesh: &Mesh,
         position: [f64; 3],
         reference: &ReferenceValues,
     ) -> Result<Self, InitialError> {
-        let at = Location { position, dimension: case.mesh.dimension() };
+        let at = || mesh.location_of(position);
         let mut values = [0.0; InitialSettings::FIELDS.len()];
-        case.initial.program.evaluate(position, &mut values);
+        case.initial.program.evaluate(mesh.coordinates(position), &mut values);
         for (field, value) in InitialSettings::FIELDS.into_iter().zip(values) {
             // The device may hold the state in single precision.
             if !(value as f32).is_finite() {
-                return Err(InitialError::NotFinite { field, value, at });
+                return Err(InitialError::NotFinite { field, value, at: at() });
             }
         }
         let [theta_perturbation, pressure_perturbation, wind @ ..] = values;
@@ -58,7 +65,7 @@ impl InitialValues {
             (Field::PressurePerturbation, pressure_perturbation, reference.pressure),
         ] {
             if reference + value <= 0.0 {
-                return Err(InitialError::NotPositive { field, value, reference, at });
+                return Err(InitialError::NotPositive { field, value, reference, at: at() });
             }
         }
 
@@ -70,20 +77,39 @@ impl InitialValues {
             - reference.density * theta_perturbation)
             / (reference.theta + theta_perturbation);
         let density = reference.density + density_perturbation;
-        let momentum = wind.map(|component| density * component);
-        Ok(Self { density_perturbation, momentum, rho_theta_perturbation })
+        let mut velocity = [0.0; 3];
+        for (component, axis) in wind.into_iter().zip(mesh.local_axes(position)) {
+            add_scaled(&mut velocity, component, axis);
+        }
+        let momentum = velocity.map(|component| density * component);
+        Ok(Self {
+            density_perturbation,
+            momentum,
+            rho_theta_perturbation,
+            velocity,
+            theta_perturbation,
+        })
+    }
+}
+
+/// The rate of relaxation at `position`, in 1/s; zero if the case has no sponge.
+pub fn sponge_rate(case: &Case, mesh: &Mesh, position: [f64; 3]) -> Result<f64, InitialError> {
+    let rate = case.sponge.as_ref().map(|sponge| sponge.rate.at(mesh.coordinates(position)));
+    match rate.unwrap_or(0.0) {
+        value if value >= 0.0 && (value as f32).is_finite() => Ok(value),
+        value => Err(InitialError::BadSpongeRate { value, at: mesh.location_of(position) }),
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::Mesh;
     use crate::reference::Reference;
 
     fn evaluate(case: &Case) -> (Result<InitialValues, InitialError>, ReferenceValues) {
-        let reference = Reference::new(case, &Mesh::new(&case.mesh).unwrap()).unwrap().at(0.5);
-        (InitialValues::at(case, [0.25, 0.0, 0.5], &reference), reference)
+        let mesh = Mesh::new(&case.mesh).unwrap();
+        let reference = Reference::new(case, &mesh).unwrap().at(0.5);
+        (InitialValues::at(case, &mesh, [0.25, 0.0, 0.5], &reference), reference)
     }
 
     #[test]
@@ -121,6 +147,16 @@ mod tests {
         ] {
             assert!((found - expected).abs() < 1e-14, "{found} is not {expected}");
         }
+    }
+
+    #[test]
+    fn a_negative_or_undefined_sponge_rate_is_refused_with_its_place() {
+        let case = Case::for_test(&["sponge.rate=log(z)"]);
+        let mesh = Mesh::new(&case.mesh).unwrap();
+        let rate = |z| sponge_rate(&case, &mesh, [0.0, 0.0, z]).map_err(|error| error.to_string());
+        assert_eq!(rate(1.0), Ok(0.0));
+        assert!(rate(0.5).unwrap_err().contains("at x = 0, z = 0.5"));
+        assert!(rate(-1.0).unwrap_err().contains("is NaN"));
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! A case file and its overrides, as a flat list of dotted keys that remember their origins.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use toml::de::DeTable;
 use toml::{Table, Value};
@@ -14,6 +15,7 @@ use crate::expression::ExpressionError;
 /// Holds only known keys; their values are not yet checked.
 pub struct Document {
     label: String,
+    directory: PathBuf,
     entries: BTreeMap<String, Entry>,
 }
 
@@ -33,7 +35,11 @@ impl Document {
         let positions = DeTable::parse(&source.text).map_err(syntax)?;
         let values: Table = source.text.parse().map_err(syntax)?;
 
-        let mut document = Self { label: source.label.clone(), entries: BTreeMap::new() };
+        let mut document = Self {
+            label: source.label.clone(),
+            directory: source.directory.clone(),
+            entries: BTreeMap::new(),
+        };
         for (name, item) in positions.get_ref() {
             let origin = line_at(name.span().start);
             let name: &str = name.get_ref();
@@ -89,6 +95,16 @@ impl Document {
         self.get(key).map(read).transpose()
     }
 
+    /// A path from the file is relative to that file, and one from `--set` to the working directory.
+    pub fn path(&self, entry: &Entry) -> Result<PathBuf, CaseError> {
+        let text = entry.value.as_str().filter(|text| !text.is_empty());
+        let text = text.ok_or_else(|| entry.expected("a path in quotes"))?;
+        Ok(match entry.origin {
+            Origin::Override(_) => text.into(),
+            _ => self.directory.join(text),
+        })
+    }
+
     /// The entries of `[define]`, by name.
     pub fn definitions(&self) -> impl Iterator<Item = (&str, &Entry)> {
         self.entries.iter().filter_map(|(key, entry)| Some((key.strip_prefix("define.")?, entry)))
@@ -139,7 +155,9 @@ fn override_value(text: &str) -> Value {
 
 fn override_item(text: &str) -> Value {
     match text.parse() {
-        Ok(value @ (Value::Integer(_) | Value::Float(_) | Value::String(_))) => value,
+        Ok(
+            value @ (Value::Integer(_) | Value::Float(_) | Value::Boolean(_) | Value::String(_)),
+        ) => value,
         // Rust also reads `.5` and `5.`, which TOML does not.
         _ => text.parse().map_or_else(|_| Value::String(text.to_owned()), Value::Float),
     }

@@ -13,6 +13,7 @@ mod tests;
 mod value;
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use serde::Serialize;
 
@@ -36,6 +37,8 @@ pub struct Case {
     pub reference: Profile,
     pub define: BTreeMap<String, Expression>,
     pub initial: InitialSettings,
+    pub sponge: Option<Sponge>,
+    pub forcing: Option<Forcing>,
     pub time: TimeSettings,
     pub output: OutputSettings,
     pub tuning: Tuning,
@@ -80,11 +83,11 @@ choice! {
 }
 choice! {
     /// The spatial discretisation.
-    Space { Dg = "dg" } unavailable ["cg", "fv"]
+    Space { Dg = "dg", Cg = "cg" } unavailable ["fv"]
 }
 choice! {
     /// The equation set.
-    Equations { Conservative = "2c" } unavailable ["2nc"]
+    Equations { Conservative = "2c", NonConservative = "2nc" }
 }
 choice! {
     /// The form of the volume terms.
@@ -92,7 +95,12 @@ choice! {
 }
 choice! {
     /// The time integrator.
-    Integrator { Lserk = "lserk" } unavailable ["rk35", "ark2", "ark3", "ark4", "ark5", "bdf2"]
+    Integrator { Lserk = "lserk", Rk35 = "rk35" }
+    unavailable ["ark2", "ark3", "ark4", "ark5", "bdf2"]
+}
+choice! {
+    /// How the volume kernel walks an element.
+    Schedule { Lines = "lines", Cube = "cube", Sliced = "sliced", TwoPass = "two-pass" }
 }
 choice! {
     /// A kind of output file.
@@ -127,6 +135,10 @@ pub struct Constants {
     pub reference_pressure: f64,
     /// m/s², not negative.
     pub gravity: f64,
+    /// m; the radius of a spherical mesh at z = 0.
+    pub planet_radius: f64,
+    /// Ω, 1/s, about the z axis: the sphere's own, or the vertical of an f-plane with f = 2Ω.
+    pub rotation_rate: f64,
 }
 
 impl Constants {
@@ -167,9 +179,14 @@ pub struct Warp {
 pub struct Method {
     pub space: Space,
     pub equations: Equations,
+    /// Applies to the conservative equations only.
     pub form: Form,
     /// Kinematic, m²/s.
     pub viscosity: f64,
+    /// Kinematic, m⁴/s.
+    pub hyperviscosity: f64,
+    /// The rate at which the modal filter damps the highest mode, 1/s.
+    pub filter_rate: f64,
 }
 
 /// The kind of reference atmosphere. Temperatures are in K; `theta` is the value at z = 0.
@@ -196,9 +213,43 @@ impl InitialSettings {
         [Field::ThetaPerturbation, Field::PressurePerturbation, Field::U, Field::V, Field::W];
 }
 
+/// A relaxation towards the initial wind and the reference state.
+#[derive(Clone, Debug, Serialize)]
+pub struct Sponge {
+    /// 1/s.
+    pub rate: Formula,
+    /// Leaves density and potential temperature alone, and so keeps the mass.
+    pub velocity_only: bool,
+}
+
+/// The user's own physics.
+#[derive(Clone, Debug, Serialize)]
+pub struct Forcing {
+    /// A kernel file; absolute, or relative to the working directory.
+    pub file: PathBuf,
+}
+
+/// One expression, compiled.
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+pub struct Formula {
+    expression: Expression,
+    #[serde(skip)]
+    program: Program,
+}
+
+impl Formula {
+    pub fn at(&self, coordinates: [f64; 3]) -> f64 {
+        let mut value = [0.0];
+        self.program.evaluate(coordinates, &mut value);
+        value[0]
+    }
+}
+
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct TimeSettings {
-    /// Runs start at 0, and may also end there.
+    pub start: f64,
+    /// Not before the start.
     pub end: f64,
     /// Without one, the solver chooses a stable step.
     pub dt: Option<f64>,
@@ -224,6 +275,7 @@ pub struct OutputSettings {
 /// Choices that change the speed of a run but not its result. `None` leaves one to the solver.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Tuning {
+    pub schedule: Option<Schedule>,
     /// Nk.
     pub elements_per_block: Option<usize>,
     /// Ns.

@@ -1,14 +1,15 @@
 //! The defaults and rules of each section of a case.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::document::Document;
 use super::error::Origin;
 use super::value::{Entry, choice};
 use super::{
-    Axis, Case, CaseError, Choice, Constants, Equations, Field, Form, Format, InitialSettings,
-    Integrator, Math, MeshKind, MeshSettings, Method, OutputSettings, Precision, Profile, Space,
-    TimeSettings, Tuning, Warp,
+    Axis, Case, CaseError, Choice, Constants, Equations, Field, Forcing, Form, Format, Formula,
+    InitialSettings, Integrator, Math, MeshKind, MeshSettings, Method, OutputSettings, Precision,
+    Profile, Space, Sponge, TimeSettings, Tuning, Warp,
 };
 use crate::basis::MAX_ORDER;
 use crate::expression::{Expression, Scope};
@@ -46,8 +47,13 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
     })?;
 
     let initial = initial(document, &scope, dimension)?;
+    let sponge = sponge(document, &scope)?;
     let warp = mesh.warp.iter().flat_map(|warp| &warp.expressions);
-    let expressions = define.values().chain(initial.expressions.values()).chain(warp);
+    let expressions = define
+        .values()
+        .chain(initial.expressions.values())
+        .chain(warp)
+        .chain(sponge.iter().map(|sponge| &sponge.rate.expression));
     refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
 
     let time = time(document)?;
@@ -58,7 +64,10 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
         method: method(document)?,
         reference: reference(document, &constants)?,
         output: output(document, &mesh, &time)?,
+        forcing: document
+            .optional("forcing.file", |entry| Ok(Forcing { file: document.path(entry)? }))?,
         tuning: Tuning {
+            schedule: document.optional("tuning.schedule", Entry::choice)?,
             elements_per_block: document.optional("tuning.elements_per_block", |entry| {
                 entry.count(1..=MAX_ELEMENTS_PER_BLOCK)
             })?,
@@ -69,6 +78,7 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
         mesh,
         define,
         initial,
+        sponge,
         time,
     })
 }
@@ -93,6 +103,8 @@ fn constants(document: &Document) -> Result<Constants, CaseError> {
         gamma: document.optional("constants.gamma", above_one)?.unwrap_or(1.4),
         reference_pressure: positive("constants.reference_pressure")?.unwrap_or(1e5),
         gravity: document.optional("constants.gravity", Entry::non_negative)?.unwrap_or(9.80616),
+        planet_radius: positive("constants.planet_radius")?.unwrap_or(6_371_220.0),
+        rotation_rate: document.optional("constants.rotation_rate", Entry::number)?.unwrap_or(0.0),
     })
 }
 
@@ -140,6 +152,11 @@ fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, Case
         let rule = "can include \"z\" only if `constants.gravity` is 0";
         return Err(document.invalid("mesh.periodic", rule));
     }
+    document.refuse_unused("constants.planet_radius", "mesh.kind", "in a box")?;
+    if dimension == 2 && constants.rotation_rate != 0.0 {
+        let rule = format!("must be 0, as the Coriolis force would turn u into v: {IN_A_SLICE}");
+        return Err(document.invalid("constants.rotation_rate", rule));
+    }
     Ok(MeshSettings { kind, lower, upper, elements, order, periodic, warp: None })
 }
 
@@ -149,21 +166,44 @@ fn product(counts: &[usize]) -> f64 {
 }
 
 fn method(document: &Document) -> Result<Method, CaseError> {
-    for key in ["method.hyperviscosity", "method.filter_rate"] {
-        if let Some(entry) = document.get(key)
-            && entry.non_negative()? > 0.0
-        {
-            return Err(entry.unavailable());
+    const EQUATIONS: &str = "method.equations";
+    let space = document.optional("method.space", Entry::choice)?.unwrap_or(Space::Dg);
+    let equations = document.optional(EQUATIONS, Entry::choice)?.unwrap_or(Equations::Conservative);
+    if equations == Equations::NonConservative {
+        if space == Space::Dg {
+            let rule = "= \"2nc\" needs `method.space` = \"cg\": DG joins elements by fluxes, \
+                        which only the conservation form \"2c\" has";
+            return Err(document.invalid(EQUATIONS, rule));
         }
+        document.refuse_unused("method.form", EQUATIONS, "on the equations \"2nc\"")?;
     }
+    let coefficient = |key| Ok(document.optional(key, Entry::non_negative)?.unwrap_or(0.0));
     Ok(Method {
-        space: document.optional("method.space", Entry::choice)?.unwrap_or(Space::Dg),
-        equations: document
-            .optional("method.equations", Entry::choice)?
-            .unwrap_or(Equations::Conservative),
+        space,
+        equations,
         form: document.optional("method.form", Entry::choice)?.unwrap_or(Form::Split),
-        viscosity: document.optional("method.viscosity", Entry::non_negative)?.unwrap_or(0.0),
+        viscosity: coefficient("method.viscosity")?,
+        hyperviscosity: coefficient("method.hyperviscosity")?,
+        filter_rate: coefficient("method.filter_rate")?,
     })
+}
+
+fn formula(document: &Document, scope: &Scope, key: &str) -> Result<Option<Formula>, CaseError> {
+    document.optional(key, |entry| {
+        let expression = entry.expression()?;
+        let program = scope.compile([&expression]).map_err(|error| document.locate(error))?;
+        Ok(Formula { expression, program })
+    })
+}
+
+fn sponge(document: &Document, scope: &Scope) -> Result<Option<Sponge>, CaseError> {
+    const VELOCITY_ONLY: &str = "sponge.velocity_only";
+    let velocity_only = document.optional(VELOCITY_ONLY, Entry::flag)?.unwrap_or(false);
+    let rate = formula(document, scope, "sponge.rate")?;
+    if rate.is_none() {
+        document.refuse_unused(VELOCITY_ONLY, "sponge.rate", "without `sponge.rate`")?;
+    }
+    Ok(rate.map(|rate| Sponge { rate, velocity_only }))
 }
 
 fn reference(document: &Document, constants: &Constants) -> Result<Profile, CaseError> {
@@ -219,23 +259,32 @@ fn initial(
 }
 
 fn time(document: &Document) -> Result<TimeSettings, CaseError> {
+    let start = document.optional("time.start", Entry::non_negative)?.unwrap_or(0.0);
     let end = document.required("time.end")?.non_negative()?;
+    if end < start {
+        let rule = format!("is {start:?}, which is after `time.end` = {end:?}");
+        return Err(document.invalid("time.start", rule));
+    }
+    let dt = |entry: &Entry| interval(entry, start..end, TimeSettings::MAX_STEPS, "steps");
     Ok(TimeSettings {
+        start,
         end,
-        dt: document
-            .optional("time.dt", |entry| interval(entry, end, TimeSettings::MAX_STEPS, "steps"))?,
+        dt: document.optional("time.dt", dt)?,
         integrator: document
             .optional("time.integrator", Entry::choice)?
             .unwrap_or(Integrator::Lserk),
     })
 }
 
-/// A length of time that divides the run into at most `limit` `parts`.
-fn interval(entry: &Entry, end: f64, limit: f64, parts: &str) -> Result<f64, CaseError> {
-    let length = entry.positive()?;
-    if end / length > limit {
+/// A length of time that divides the `run` into at most `limit` `parts`.
+fn interval(entry: &Entry, run: Range<f64>, limit: f64, parts: &str) -> Result<f64, CaseError> {
+    let (length, end) = (entry.positive()?, run.end);
+    if (end - run.start) / length > limit {
         let rule = format!("gives more than {limit:e} {parts} up to `time.end` = {end:?}");
         return Err(entry.invalid(rule));
+    }
+    if end / length > TimeSettings::MAX_STEPS {
+        return Err(entry.invalid(format!("would be lost in the rounding of a clock at {end:?} s")));
     }
     Ok(length)
 }
@@ -245,8 +294,9 @@ fn output(
     mesh: &MeshSettings,
     time: &TimeSettings,
 ) -> Result<OutputSettings, CaseError> {
-    let every = document
-        .optional("output.every", |entry| interval(entry, time.end, MAX_RECORDS, "records"))?;
+    let every = document.optional("output.every", |entry| {
+        interval(entry, time.start..time.end, MAX_RECORDS, "records")
+    })?;
     let formats = document
         .optional("output.formats", Entry::choices)?
         .unwrap_or_else(|| vec![Format::Grid, Format::Png]);

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::CaseError;
 use crate::spelling::closest;
@@ -49,6 +49,8 @@ pub struct Source {
     pub name: String,
     /// What messages call the file.
     pub label: String,
+    /// What paths in the text are relative to.
+    pub directory: PathBuf,
     pub text: String,
 }
 
@@ -62,6 +64,7 @@ impl Source {
             Ok(case) if !path.is_file() => Ok(Self {
                 name: case.name.to_owned(),
                 label: format!("{} (built in)", case.name),
+                directory: PathBuf::new(),
                 text: case.text.to_owned(),
             }),
             _ if absent => Err(CaseError::NotFound {
@@ -82,7 +85,8 @@ impl Source {
             return Err(CaseError::TooLarge { path: label, limit: MAX_FILE_BYTES });
         }
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Self { name, label, text: decode(&bytes) })
+        let directory = path.parent().map(Path::to_owned).unwrap_or_default();
+        Ok(Self { name, label, directory, text: decode(&bytes) })
     }
 }
 

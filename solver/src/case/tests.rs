@@ -9,8 +9,12 @@ pub const MINIMAL: &str =
     "[mesh]\nlower = [0, 0]\nupper = [1, 1]\nelements = [2, 2]\n[time]\nend = 1\n";
 
 pub fn load(text: &str, overrides: &[&str]) -> Result<Case, CaseError> {
-    let source =
-        source::Source { name: "test".into(), label: "test.toml".into(), text: text.into() };
+    let source = source::Source {
+        name: "test".into(),
+        label: "test.toml".into(),
+        directory: "cases".into(),
+        text: text.into(),
+    };
     let overrides: Vec<_> = overrides.iter().map(|text| text.to_string()).collect();
     Case::from_source(source, &overrides)
 }
@@ -70,6 +74,13 @@ fn overrides_need_no_quotes_and_reach_the_resolved_case() {
         ("initial.theta_perturbation=-2.5e-9", json!("-2.5e-9")),
         ("initial.u=if(x == 1, 2, 3)", json!("if(x == 1, 2, 3)")),
         ("initial.w=7", json!("7")),
+        ("method.space=cg", json!("cg")),
+        ("method.hyperviscosity=2", json!(2.0)),
+        ("method.filter_rate=0.1", json!(0.1)),
+        ("sponge.rate=z / 2", json!("z / 2")),
+        ("time.start=0.5", json!(0.5)),
+        ("time.integrator=rk35", json!("rk35")),
+        ("tuning.schedule=two-pass", json!("two-pass")),
         ("time.dt=0.25", json!(0.25)),
         ("output.every=0.5", json!(0.5)),
         ("output.formats=[]", json!([])),
@@ -92,8 +103,13 @@ fn bad_values_are_refused_with_their_cause() {
         ("mseh.order=3", "did you mean `mesh`?"),
         ("mesh=3", "is a section"),
         ("method.form=splitt", "did you mean `split`?"),
-        ("method.space=CG", "not available in this version"),
-        ("method.filter_rate=0.1", "not available in this version"),
+        ("method.space=FV", "not available in this version"),
+        ("method.equations=2nc", "needs `method.space` = \"cg\""),
+        ("method.filter_rate=-1", "zero or positive"),
+        ("constants.rotation_rate=1e-4", "x-z slice"),
+        ("constants.planet_radius=1e6", "no effect in a box"),
+        ("sponge.velocity_only=true", "no effect without `sponge.rate`"),
+        ("time.start=2", "after `time.end`"),
         ("mesh.terrain=0", "not available in this version"),
         ("output.formats=grid,vtk", "not available in this version"),
         ("output.formats=grid,grid", "twice"),
@@ -177,4 +193,19 @@ fn the_default_grid_is_bounded() {
         let points: usize = Case::for_test(&[elements]).output.grid_points.iter().product();
         assert!((1 << 19..=1 << 20).contains(&points), "{points}");
     }
+}
+
+#[test]
+fn the_form_belongs_to_the_conservative_equations() {
+    let overrides = ["method.space=cg", "method.equations=2nc", "method.form=plain"];
+    assert!(load(MINIMAL, &overrides[..2]).is_ok());
+    assert!(message(MINIMAL, &overrides).contains("`method.form` has no effect"));
+}
+
+#[test]
+fn a_path_is_relative_to_where_it_was_written() {
+    let text = format!("{MINIMAL}[forcing]\nfile = 'drag.rs'");
+    let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap().file;
+    assert_eq!(file(&[]), PathBuf::from("cases/drag.rs"));
+    assert_eq!(file(&["forcing.file=mine/heat.rs"]), PathBuf::from("mine/heat.rs"));
 }

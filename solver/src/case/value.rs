@@ -82,6 +82,10 @@ impl Entry {
         })
     }
 
+    pub fn flag(&self) -> Result<bool, CaseError> {
+        self.value.as_bool().ok_or_else(|| self.expected("true or false"))
+    }
+
     pub fn choice<T: Choice>(&self) -> Result<T, CaseError> {
         let word = self.value.as_str().unwrap_or_default().to_lowercase();
         if let Some(&choice) = T::ALL.iter().find(|choice| choice.name() == word) {

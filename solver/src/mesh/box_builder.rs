@@ -15,6 +15,7 @@ pub fn build(settings: &MeshSettings) -> Result<Mesh, MeshError> {
     let mut mesh = Mesh {
         dimension: settings.dimension(),
         basis: Basis::new(settings.order),
+        radius: None,
         periods: Vec::new(),
         positions: Vec::new(),
         links: Vec::new(),
@@ -118,7 +119,7 @@ fn apply_warp(mesh: &mut Mesh, warp: &Warp) -> Result<(), MeshError> {
         let warped = &mut [0.0; 3][..dimension];
         warp.program.evaluate(*position, warped);
         if !warped.iter().all(|coordinate| coordinate.is_finite()) {
-            return Some(Location { position: *position, dimension });
+            return Some(Location { coordinates: *position, dimension, on_sphere: false });
         }
         for (&axis, &coordinate) in Axis::spanning(dimension).iter().zip(&*warped) {
             position[axis as usize] = coordinate;

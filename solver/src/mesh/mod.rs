@@ -5,6 +5,7 @@
 //! `direction`. Only positions and links are stored; metric terms are computed on demand.
 
 mod box_builder;
+mod coordinates;
 mod faces;
 mod metrics;
 #[cfg(test)]
@@ -12,12 +13,11 @@ mod rotation;
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
-
+pub use coordinates::Location;
 pub use faces::{Link, Orientation};
 
 use crate::basis::Basis;
-use crate::case::{Axis, Choice, MeshKind, MeshSettings};
+use crate::case::{MeshKind, MeshSettings};
 
 #[derive(Clone, Debug)]
 pub struct Mesh {
@@ -26,6 +26,8 @@ pub struct Mesh {
     pub basis: Basis,
     /// For each periodic pair of sides, the translation from one to the other.
     pub periods: Vec<[f64; 3]>,
+    /// That of z = 0, if the mesh is a spherical shell about the origin.
+    radius: Option<f64>,
     /// Element-major.
     positions: Vec<[f64; 3]>,
     /// Element-major, one for each face.
@@ -55,24 +57,6 @@ impl MeshError {
     /// Whether the user's input is at fault (exit status 2) rather than the system (1).
     pub fn is_bad_input(&self) -> bool {
         !matches!(self, Self::OutOfMemory { .. })
-    }
-}
-
-/// A position that prints for a reader, as `x = 250, z = 12.5`.
-#[derive(Clone, Copy, Debug)]
-pub struct Location {
-    pub position: [f64; 3],
-    pub dimension: usize,
-}
-
-impl fmt::Display for Location {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        for (i, &axis) in Axis::spanning(self.dimension).iter().enumerate() {
-            let separator = if i > 0 { ", " } else { "" };
-            // Single precision hides rounding noise.
-            write!(f, "{separator}{} = {}", axis.name(), self.position[axis as usize] as f32)?;
-        }
-        Ok(())
     }
 }
 
@@ -139,7 +123,7 @@ impl Mesh {
     }
 
     pub fn location(&self, element: usize, node: usize) -> Location {
-        Location { position: self.positions(element)[node], dimension: self.dimension }
+        self.location_of(self.positions(element)[node])
     }
 
     /// The step in node number for one step along a reference direction.

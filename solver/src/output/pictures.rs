@@ -34,7 +34,7 @@ impl Pictures {
             (0..count).map(|i| bounds.lower[axis] + (i as f64 + 0.5) * spacing).collect()
         };
         let lines = [centres(0, width), centres(1, 1), centres(2, height)];
-        let last_record = output_times(case.time.end, case.output.every).len() - 1;
+        let last_record = output_times(case.time.start, case.time.end, case.output.every).len() - 1;
         Self {
             case_name: case.name.clone(),
             slice: (mesh.dimension == 3).then_some(lines[1][0]),

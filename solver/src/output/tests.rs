@@ -6,7 +6,7 @@ use super::*;
 fn run(directory: &Path, case: &Case, snapshot: impl Fn(&Mesh) -> Snapshot) -> Option<PathBuf> {
     let mesh = Mesh::new(&case.mesh).unwrap();
     let mut output = Output::create(directory, case, &mesh).unwrap();
-    for time in output_times(case.time.end, case.output.every) {
+    for time in output_times(case.time.start, case.time.end, case.output.every) {
         output.write(time, &snapshot(&mesh)).unwrap();
     }
     let previous = output.previous_results().map(Path::to_owned);

@@ -1,11 +1,18 @@
 //! When output is due.
 
-/// The start, each multiple of `every` before `end`, and `end`, in seconds.
-pub fn output_times(end: f64, every: Option<f64>) -> impl ExactSizeIterator<Item = f64> + Clone {
-    let every = every.map_or(end, |every| every.min(end));
-    // A multiple that misses the end only by rounding counts as the end.
-    let intervals = if end > 0.0 { (end / every * (1.0 - 1e-12)).ceil() as usize } else { 0 };
-    (0..intervals + 1).map(move |i| if i == intervals { end } else { i as f64 * every })
+/// `start`, each multiple of `every` after it that is before `end`, and `end`, in seconds.
+pub fn output_times(
+    start: f64,
+    end: f64,
+    every: Option<f64>,
+) -> impl ExactSizeIterator<Item = f64> + Clone {
+    let duration = end - start;
+    let every = every.map_or(duration, |every| every.min(duration));
+    // A multiple that misses the end only by rounding, of the clock too, counts as the end.
+    let slack = 1e-12 * duration + 2.0 * f64::EPSILON * end;
+    let intervals =
+        if duration > 0.0 { ((duration - slack) / every).ceil().max(1.0) as usize } else { 0 };
+    (0..intervals + 1).map(move |i| if i == intervals { end } else { start + i as f64 * every })
 }
 
 #[cfg(test)]
@@ -14,7 +21,7 @@ mod tests {
 
     #[test]
     fn times_run_from_start_to_end_without_near_duplicates() {
-        let times = |end, every| output_times(end, every).collect::<Vec<_>>();
+        let times = |end, every| output_times(0.0, end, every).collect::<Vec<_>>();
         assert_eq!(times(250.0, Some(100.0)), [0.0, 100.0, 200.0, 250.0]);
         assert_eq!(times(200.0, Some(100.0)), [0.0, 100.0, 200.0]);
         // In floating point 3 * 0.3 < 0.9, and 3 * 0.1 > 0.3.
@@ -23,5 +30,14 @@ mod tests {
         assert_eq!(times(1e-30, Some(1e300)), [0.0, 1e-30]);
         assert_eq!(times(5.0, None), [0.0, 5.0]);
         assert_eq!(times(0.0, Some(1.0)), [0.0]);
+    }
+
+    #[test]
+    fn a_late_start_adds_no_record_and_gathers_no_error() {
+        for tenths in 1..200 {
+            let time = |tenths: usize| (1e8 + tenths as f64) / 10.0;
+            let times: Vec<_> = output_times(1e7, time(tenths), Some(0.1)).collect();
+            assert_eq!(times, (0..=tenths).map(time).collect::<Vec<_>>());
+        }
     }
 }
