@@ -1,0 +1,80 @@
+//! Direct stiffness summation and the wall projection, which make a CG field continuous.
+//!
+//! Each node gathers its own copies, so nothing is scattered and no atomics are needed. All copies
+//! list one another in the same order, and therefore end with the same bits.
+
+use super::scheme::{At, MOMENTUM, Scheme, dot, store_variables, variables};
+use foehn_backends::{device, kernel};
+
+/// The sum over the copies of a node, whose values were multiplied by their shares, with the
+/// momentum made tangent to the walls. In DG it is the node's own value.
+///
+/// The node's slots in `copies` are `starts[node]..starts[node + 1]`, padded with `u32::MAX`. A lone
+/// slot holds the other copy, since two numbers add alike in either order; several hold all copies.
+/// `walls` has one more than the number of the node's projector, or 0.
+#[device]
+pub fn assembled<T: Real>(
+    s: Scheme,
+    field: &Field<T>,
+    starts: &[u32],
+    copies: &Field<u32>,
+    walls: &Field<u32>,
+    projectors: &[[[T]]],
+    at: At,
+) -> [T; 5] {
+    if !s.continuous {
+        return variables(s, field, at);
+    }
+    let (first, end) = (starts[at.node] as usize, starts[at.node + 1] as usize);
+    // Minus zero is the number that changes no sum.
+    let mut sum = if end <= first + 1 { variables(s, field, at) } else { [-0.0; 5] };
+    for slot in first..end {
+        let copy = copies[[at.element, 0, slot]];
+        if copy != u32::MAX {
+            let other = At {
+                element: (copy >> s.node_bits) as usize,
+                node: (copy & ((1 << s.node_bits) - 1)) as usize,
+            };
+            let values = variables(s, field, other);
+            for v in 0..s.variables {
+                sum[v] += values[v];
+            }
+        }
+    }
+    let wall = walls[[at.element, 0, at.node]];
+    if wall != 0 {
+        let projector = projectors[(wall - 1) as usize];
+        let momentum = [sum[MOMENTUM], sum[MOMENTUM + 1], sum[MOMENTUM + 2]];
+        for i in 0..s.dimension {
+            let mut row = [0.0; 3];
+            for j in 0..s.dimension {
+                row[j] = projector[i][j];
+            }
+            sum[MOMENTUM + i] = dot(s, row, momentum);
+        }
+    }
+    sum
+}
+
+/// Direct stiffness summation of a whole field.
+#[kernel]
+pub fn assemble<T: Real, const S: Scheme>(
+    shares: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    starts: &[u32; S.nodes + 1],
+    copies: &Field<u32, 1, { S.copy_slots }, { S.lanes }>,
+    walls: &Field<u32, 1, { S.nodes }, { S.lanes }>,
+    projectors: &[[[T; S.dimension]; S.dimension]],
+    continuous: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+) {
+    for block in outer(shares.blocks()) {
+        for (node, lane) in inner([S.nodes, S.lanes]) {
+            let at = At { element: block * S.lanes + lane, node };
+            store_variables(
+                S,
+                continuous,
+                at,
+                assembled(S, shares, starts, copies, walls, projectors, at),
+            );
+        }
+    }
+}

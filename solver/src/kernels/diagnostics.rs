@@ -1,0 +1,109 @@
+//! What the host needs to know of the state: the stable step, the mass, and the output fields.
+
+use super::physics::{Air, air_at, sound_speed_squared};
+use super::scheme::{At, DENSITY, Scheme, dot, inverse_jacobian, metric};
+use super::sources::{to_local, up};
+use super::update::watch;
+use foehn_backends::{device, kernel};
+
+/// One over the stable step is the sum of these three times, in turn: the waves' rate of crossing
+/// node spacings, Σ 1/Δ², and that sum squared.
+#[device]
+#[derive(Clone, Copy)]
+pub struct StepLimits<T: Real> {
+    pub waves: T,
+    pub viscosity: T,
+    pub hyperviscosity: T,
+}
+
+/// `gaps` has the reference distance from each node of a line to the nearest other.
+#[device]
+fn inverse_step<T: Real>(
+    s: Scheme,
+    limits: StepLimits<T>,
+    gaps: &[T],
+    air: Air<T>,
+    site: &Field<T>,
+    at: At,
+) -> T {
+    let (mut waves, mut curvature, mut hyper_curvature) = (0.0, 0.0, 0.0);
+    #[unroll]
+    for direction in 0..s.dimension {
+        let per_gap =
+            inverse_jacobian(s, site, at) / gaps[at.node / s.size.pow(direction as u32) % s.size];
+        let mut gradient = metric(s, site, at, direction);
+        for i in 0..s.dimension {
+            gradient[i] *= per_gap;
+        }
+        let square = dot(s, gradient, gradient);
+        let rate =
+            dot(s, air.velocity, gradient).abs() + (sound_speed_squared(s, air) * square).sqrt();
+        waves += if s.continuous { rate * rate } else { rate };
+        curvature += square;
+        // Hyperviscosity is horizontal on the sphere.
+        hyper_curvature +=
+            if s.radial { square - dot(s, gradient, up(s, site, at)).powi(2) } else { square };
+    }
+    let waves = if s.continuous { waves.sqrt() } else { waves };
+    limits.waves * waves
+        + limits.viscosity * curvature
+        + limits.hyperviscosity * hyper_curvature * hyper_curvature
+}
+
+/// For each element, one over its stable step, and the integral of ρ'.
+#[kernel]
+pub fn survey<T: Real, const S: Scheme>(
+    limits: StepLimits<T>,
+    stage_number: u32,
+    gaps: &[T; S.size],
+    node_weights: &[T; S.nodes],
+    state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+    totals: &mut Field<T, 2, 1, { S.lanes }>,
+    alarm: &mut [u32; 2],
+) {
+    for block in outer(state.blocks()) {
+        let mut columns = shared([2, S.plane, S.lanes]);
+        for (place, lane) in inner([S.plane, S.lanes]) {
+            let (mut fastest, mut mass) = (0.0, 0.0);
+            for slice in 0..S.size {
+                let at = At { element: block * S.lanes + lane, node: slice * S.plane + place };
+                let air = air_at(S, state, site, at);
+                watch(S, air, at, stage_number, alarm);
+                fastest = inverse_step(S, limits, gaps, air, site, at).max(fastest);
+                mass += air.q[DENSITY] * node_weights[at.node] / inverse_jacobian(S, site, at);
+            }
+            columns[[0, place, lane]] = fastest;
+            columns[[1, place, lane]] = mass;
+        }
+        for lane in inner(S.lanes) {
+            let (mut fastest, mut mass) = (0.0, 0.0);
+            for place in 0..S.plane {
+                fastest = columns[[0, place, lane]].max(fastest);
+                mass += columns[[1, place, lane]];
+            }
+            totals[[block * S.lanes + lane, 0, 0]] = fastest;
+            totals[[block * S.lanes + lane, 1, 0]] = mass;
+        }
+    }
+}
+
+/// ρ, u, v, w, θ' and P'.
+#[kernel]
+pub fn primitives<T: Real, const S: Scheme>(
+    state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+    fields: &mut Field<T, 6, { S.nodes }, { S.lanes }>,
+) {
+    for block in outer(state.blocks()) {
+        for (node, lane) in inner([S.nodes, S.lanes]) {
+            let at = At { element: block * S.lanes + lane, node };
+            let air = air_at(S, state, site, at);
+            let [u, v, w] = to_local(S, up(S, site, at), air.velocity);
+            let values = [air.density, u, v, w, air.theta_perturbation, air.pressure_perturbation];
+            for k in 0..6 {
+                fields[[at.element, k, node]] = values[k];
+            }
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Viscosity and hyperviscosity: BR1 in DG, and the weak Laplacian in CG.
+//!
+//! These kernels keep their partial results in their output field, so they need no shared memory.
+
+use super::faces::{FacePoint, LINK_PARTS, diffusive_face_term, is_wall, opposite, outward};
+use super::physics::{Background, air_of, background, diffusion_at};
+use super::scheme::{
+    At, DENSITY, Scheme, THETA, apply_row, components, dot, inverse_jacobian, lift, metric,
+    node_on, share, variables,
+};
+use super::sources::up;
+use foehn_backends::{device, kernel};
+
+/// What [`diffusive_flux`] computes.
+#[device]
+#[derive(Clone, Copy)]
+pub struct FluxKind {
+    /// The source is a state, whose θ' and **u** diffuse. Otherwise it holds their Laplacians.
+    pub of_state: bool,
+    /// The coefficient is multiplied by the density.
+    pub weighted: bool,
+    /// The gradient's vertical part is left out.
+    pub horizontal: bool,
+}
+
+#[device]
+fn diffused<T: Real>(
+    s: Scheme,
+    kind: FluxKind,
+    source: &Field<T>,
+    at: At,
+    background: Background<T>,
+) -> [T; 4] {
+    if !kind.of_state {
+        return components::<T, 4>(source, at, THETA, s.variables - 1);
+    }
+    let air = air_of(s, variables(s, source, at), background);
+    [air.theta_perturbation, air.velocity[0], air.velocity[1], air.velocity[2]]
+}
+
+/// For each direction, μ **a**·∇ of the diffused quantities, where **a** is its contravariant
+/// vector. A neighbour then needs only the direction of the shared face.
+#[kernel]
+pub fn diffusive_flux<
+    T: Real,
+    const S: Scheme,
+    const DERIVATIVE: [[T; S.size]; S.size],
+    const KIND: FluxKind,
+>(
+    coefficient: T,
+    source: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+    links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
+    flux: &mut Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
+) {
+    for block in outer(state.blocks()) {
+        let count = S.variables - 1;
+        #[unroll]
+        for direction in 0..S.dimension {
+            for (line, lane) in inner([S.plane, S.lanes]) {
+                let element = block * S.lanes + lane;
+                let mut values = [[0.0; S.size]; 4];
+                for m in 0..S.size {
+                    let at = At { element, node: node_on(S, direction, m, line) };
+                    let here = diffused(S, KIND, source, at, background(S, site, at));
+                    for v in 0..count {
+                        values[v][m] = here[v];
+                    }
+                }
+                for m in 0..S.size {
+                    let at = At { element, node: node_on(S, direction, m, line) };
+                    let mut slopes = [0.0; 4];
+                    for v in 0..count {
+                        slopes[v] = apply_row(DERIVATIVE[m], values[v]);
+                    }
+                    let point = FacePoint { element, direction, side: m.min(1), line };
+                    if !S.continuous && (m == 0 || m == S.size - 1) && !is_wall(links, point) {
+                        let other = diffused(
+                            S,
+                            KIND,
+                            source,
+                            opposite(S, links, point).0,
+                            background(S, site, at),
+                        );
+                        for v in 0..count {
+                            slopes[v] = (0.5 * lift::<T>(S) * outward::<T>(point.side))
+                                .mul_add(other[v] - values[v][m], slopes[v]);
+                        }
+                    }
+                    for v in 0..count {
+                        flux[[element, v, direction * S.nodes + at.node]] = slopes[v];
+                    }
+                }
+            }
+        }
+        for (node, lane) in inner([S.nodes, S.lanes]) {
+            let at = At { element: block * S.lanes + lane, node };
+            let mut scale = coefficient * inverse_jacobian(S, site, at);
+            if KIND.weighted {
+                scale *= background(S, site, at).density + state[[at.element, DENSITY, node]];
+            }
+            let (mut metrics, mut slopes) = ([[0.0; 3]; 3], [[0.0; 4]; 3]);
+            for i in 0..S.dimension {
+                metrics[i] = metric(S, site, at, i);
+                slopes[i] = diffusion_at(S, flux, at, i);
+            }
+            for i in 0..S.dimension {
+                let mut couplings = [0.0; 3];
+                for j in 0..S.dimension {
+                    let (a, b) = (metrics[i.min(j)], metrics[i.max(j)]);
+                    let vertical = if KIND.horizontal {
+                        dot(S, a, up(S, site, at)) * dot(S, b, up(S, site, at))
+                    } else {
+                        0.0
+                    };
+                    couplings[j] = scale * (dot(S, a, b) - vertical);
+                }
+                for v in 0..count {
+                    flux[[at.element, v, i * S.nodes + node]] =
+                        dot(S, couplings, [slopes[0][v], slopes[1][v], slopes[2][v]]);
+                }
+            }
+        }
+    }
+}
+
+/// The divergence of a diffusive flux, in the places of θ' and **u**. In CG it is still to be
+/// assembled.
+#[kernel]
+pub fn laplacian<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+    flux: &Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
+    site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+    links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
+    result: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+) {
+    for block in outer(result.blocks()) {
+        #[unroll]
+        for direction in 0..S.dimension {
+            for (line, lane) in inner([S.plane, S.lanes]) {
+                let element = block * S.lanes + lane;
+                let mut ends = [[0.0; 4]; 2];
+                for side in 0..2 {
+                    ends[side] = diffusive_face_term(
+                        S,
+                        flux,
+                        links,
+                        FacePoint { element, direction, side, line },
+                    );
+                }
+                for v in 0..S.variables - 1 {
+                    let mut values = [0.0; S.size];
+                    for m in 0..S.size {
+                        values[m] = flux
+                            [[element, v, direction * S.nodes + node_on(S, direction, m, line)]];
+                    }
+                    for m in 0..S.size {
+                        let at = At { element, node: node_on(S, direction, m, line) };
+                        let mut sum = apply_row(DERIVATIVE[m], values);
+                        if m == 0 || m == S.size - 1 {
+                            sum -= ends[m.min(1)][v];
+                        }
+                        if direction > 0 {
+                            sum += result[[element, THETA + v, at.node]];
+                        }
+                        if direction == S.dimension - 1 {
+                            sum *= inverse_jacobian(S, site, at) * share(S, site, at);
+                        }
+                        result[[element, THETA + v, at.node]] = sum;
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// `sum += term`, for a run with both viscosity and hyperviscosity.
+#[kernel]
+pub fn add_values<T: Real>(term: &[T], sum: &mut [T]) {
+    const ITEMS: usize = 256;
+    for block in outer(sum.len().div_ceil(ITEMS)) {
+        for item in inner(ITEMS) {
+            let i = block * ITEMS + item;
+            if i < sum.len() {
+                sum[i] += term[i];
+            }
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! The equations at one point. Nothing here knows a schedule or a neighbour.
+
+use super::scheme::{At, DENSITY, MOMENTUM, Scheme, THETA, components, dot, variables};
+use foehn_backends::device;
+
+/// The hydrostatic reference state at a node.
+#[device]
+pub struct Background<T: Real> {
+    /// kg/m³.
+    pub density: T,
+    /// K.
+    pub theta: T,
+    /// Pressure over density, RT, in m²/s².
+    pub specific_pressure: T,
+    /// The upward gradient of ln θ, in 1/m.
+    pub beta: T,
+}
+
+/// What takes a division or the equation of state to find, and is worth keeping.
+#[device]
+pub struct Derived<T: Real> {
+    pub inverse_density: T,
+    /// P' over the reference density.
+    pub scaled_pressure: T,
+}
+
+/// The state at a node, in every form that the equations use.
+#[device]
+pub struct Air<T: Real> {
+    /// The prognostic variables.
+    pub q: [T; 5],
+    pub background: Background<T>,
+    pub derived: Derived<T>,
+    pub density: T,
+    /// The prognostic vector: ρ**u** in 2C, **u** in 2NC.
+    pub momentum: [T; 3],
+    pub velocity: [T; 3],
+    pub theta_perturbation: T,
+    pub pressure_perturbation: T,
+}
+
+/// The most quantities that are differentiated: 2NC in 3-D with diffusion.
+#[device]
+pub const MOST_TRANSPORTED: usize = 11;
+
+#[device]
+pub fn background<T: Real>(s: Scheme, site: &Field<T>, at: At) -> Background<T> {
+    let [density, theta, specific_pressure, beta] =
+        components::<T, 4>(site, at, s.site.background, 4);
+    Background { density, theta, specific_pressure, beta }
+}
+
+/// (1 + x)^γ − 1, to rounding however small x is. Most air is within an eighth of the reference
+/// state, where the binomial series costs a fifth of the general form.
+#[device]
+fn relative_pressure<T: Real>(gamma: f64, x: T) -> T {
+    if x.abs() > 0.125 || gamma > 3.0 {
+        return (gamma as T * x.ln_1p()).exp_m1();
+    }
+    let pairs = if T::MANTISSA_DIGITS > 24 { 8 } else { 4 };
+    let mut coefficients = [gamma; 16];
+    for k in 1..2 * pairs {
+        coefficients[k] = coefficients[k - 1] * (gamma - k as f64) / (k + 1) as f64;
+    }
+    // Two chains halve the latency.
+    let square = x * x;
+    let (mut even, mut odd) = (coefficients[2 * pairs - 2] as T, coefficients[2 * pairs - 1] as T);
+    for k in (0..pairs - 1).rev() {
+        even = even.mul_add(square, coefficients[2 * k] as T);
+        odd = odd.mul_add(square, coefficients[2 * k + 1] as T);
+    }
+    x * odd.mul_add(x, even)
+}
+
+#[device]
+pub fn derived<T: Real>(s: Scheme, q: [T; 5], background: Background<T>) -> Derived<T> {
+    let (density, reference) =
+        (background.density + q[DENSITY], background.density * background.theta);
+    // One division gives both reciprocals.
+    let both = 1.0 / (density * reference);
+    let rho_theta_perturbation =
+        if s.conservative { q[THETA] } else { density * q[THETA] + background.theta * q[DENSITY] };
+    let relative = relative_pressure(s.gamma, rho_theta_perturbation * (both * density));
+    Derived {
+        inverse_density: both * reference,
+        scaled_pressure: background.specific_pressure * relative,
+    }
+}
+
+#[device]
+pub fn air_from<T: Real>(
+    s: Scheme,
+    q: [T; 5],
+    background: Background<T>,
+    derived: Derived<T>,
+) -> Air<T> {
+    let per_mass = if s.conservative { derived.inverse_density } else { 1.0 };
+    let momentum = [q[MOMENTUM], q[MOMENTUM + 1], q[MOMENTUM + 2]];
+    let heat =
+        if s.conservative { background.theta.mul_add(-q[DENSITY], q[THETA]) } else { q[THETA] };
+    Air {
+        q,
+        background,
+        derived,
+        density: background.density + q[DENSITY],
+        momentum,
+        velocity: [momentum[0] * per_mass, momentum[1] * per_mass, momentum[2] * per_mass],
+        theta_perturbation: heat * per_mass,
+        pressure_perturbation: background.density * derived.scaled_pressure,
+    }
+}
+
+#[device]
+pub fn air_of<T: Real>(s: Scheme, q: [T; 5], background: Background<T>) -> Air<T> {
+    air_from(s, q, background, derived(s, q, background))
+}
+
+#[device]
+pub fn air_at<T: Real>(s: Scheme, state: &Field<T>, site: &Field<T>, at: At) -> Air<T> {
+    air_of(s, variables(s, state, at), background(s, site, at))
+}
+
+#[device]
+pub fn sound_speed_squared<T: Real>(s: Scheme, air: Air<T>) -> T {
+    let pressure =
+        air.background.density.mul_add(air.background.specific_pressure, air.pressure_perturbation);
+    s.gamma as T * pressure * air.derived.inverse_density
+}
+
+/// The flux of 2C through `normal`, which need not be a unit vector.
+#[device]
+pub fn flux<T: Real>(s: Scheme, air: Air<T>, normal: [T; 3]) -> [T; 5] {
+    let mass = dot(s, air.momentum, normal);
+    let mut flux = [mass, (air.background.theta + air.theta_perturbation) * mass, 0.0, 0.0, 0.0];
+    for i in 0..s.dimension {
+        flux[MOMENTUM + i] = air.velocity[i].mul_add(mass, air.pressure_perturbation * normal[i]);
+    }
+    flux
+}
+
+/// What is differentiated along the direction whose contravariant vector is `metric`. `diffusion`
+/// is μ `metric`·∇ of θ' and **u**.
+#[device]
+pub fn transported<T: Real>(
+    s: Scheme,
+    air: Air<T>,
+    metric: [T; 3],
+    diffusion: [T; 4],
+) -> [T; MOST_TRANSPORTED] {
+    let mut values = [0.0; MOST_TRANSPORTED];
+    // The flux of mass in 2C, and of volume in 2NC.
+    let through = dot(s, air.momentum, metric);
+    if !s.conservative {
+        for v in 0..s.variables {
+            values[v] = if v == DENSITY { air.density } else { air.q[v] };
+        }
+        values[s.variables] = air.pressure_perturbation;
+        values[s.variables + 1] = through;
+    } else if s.split {
+        values[DENSITY] = through;
+        values[THETA] = air.theta_perturbation * through;
+        for i in 0..s.dimension {
+            values[MOMENTUM + i] = air.velocity[i] * through;
+        }
+        values[s.variables] = air.derived.scaled_pressure;
+    } else {
+        let plain = flux(s, air, metric);
+        for v in 0..s.variables {
+            values[v] = plain[v];
+        }
+    }
+    if s.diffusive {
+        for v in THETA..s.variables {
+            values[if s.conservative { v } else { s.variables + 1 + v }] -= diffusion[v - THETA];
+        }
+    }
+    values
+}
+
+/// Adds one direction's part of J times the divergence, given the derivatives of [`transported`].
+#[device]
+pub fn add_divergence<T: Real>(
+    s: Scheme,
+    sums: [T; 5],
+    air: Air<T>,
+    metric: [T; 3],
+    slopes: [T; MOST_TRANSPORTED],
+) -> [T; 5] {
+    let mut part = [0.0; 5];
+    if s.conservative {
+        for v in 0..s.variables {
+            part[v] = slopes[v];
+        }
+        if s.split {
+            part[THETA] = air.background.theta.mul_add(slopes[DENSITY], part[THETA]);
+        }
+    } else {
+        let through = dot(s, air.velocity, metric);
+        for v in 0..s.variables {
+            part[v] = through * slopes[v];
+            if v == DENSITY {
+                part[v] = air.density.mul_add(slopes[s.variables + 1], part[v]);
+            } else if s.diffusive {
+                part[v] += slopes[s.variables + 1 + v];
+            }
+        }
+    }
+    if s.split || !s.conservative {
+        let factor =
+            if s.conservative { air.background.density } else { air.derived.inverse_density };
+        let force = factor * slopes[s.variables];
+        for i in 0..s.dimension {
+            part[MOMENTUM + i] = metric[i].mul_add(force, part[MOMENTUM + i]);
+        }
+    }
+    for v in 0..s.variables {
+        part[v] += sums[v];
+    }
+    part
+}
+
+/// The diffusive flux along `direction` that [`diffusive_flux`](super::diffusion::diffusive_flux)
+/// stored, or zero if there is no diffusion.
+#[device]
+pub fn diffusion_at<T: Real>(s: Scheme, diffusion: &Field<T>, at: At, direction: usize) -> [T; 4] {
+    let count = if s.diffusive { s.variables - 1 } else { 0 };
+    components::<T, 4>(
+        diffusion,
+        At { element: at.element, node: direction * s.nodes + at.node },
+        0,
+        count,
+    )
+}

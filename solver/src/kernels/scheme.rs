@@ -1,0 +1,168 @@
+//! The constants that the kernels are specialised for, and the indexing that follows from them.
+//!
+//! Small arrays have room for three dimensions, and a 2-D run uses their leading entries, with the
+//! vertical last. Unused entries cost nothing, since the specialiser drops them.
+
+use foehn_backends::device;
+
+/// Everything about a run that is constant in the generated code.
+#[device]
+#[derive(Clone, Copy, Debug)]
+pub struct Scheme {
+    pub dimension: usize,
+    /// Nodes along each direction, N + 1.
+    pub size: usize,
+    /// Lines of nodes in one slice of an element: `size`, or 1 in 2-D.
+    pub rows: usize,
+    /// Nodes in one slice or face.
+    pub plane: usize,
+    /// Nodes in an element.
+    pub nodes: usize,
+    /// Elements in a block, Nk.
+    pub lanes: usize,
+    /// Work-items that share an element's slices, Ns.
+    pub workers: usize,
+    /// Prognostic variables.
+    pub variables: usize,
+    /// Quantities that are differentiated along each direction.
+    pub transported: usize,
+    /// Continuous Galerkin, not discontinuous.
+    pub continuous: bool,
+    /// Equation set 2C, not 2NC.
+    pub conservative: bool,
+    /// The split form of 2C.
+    pub split: bool,
+    /// There is viscosity or hyperviscosity.
+    pub diffusive: bool,
+    /// LSERK, not a method in Shu-Osher form.
+    pub low_storage: bool,
+    /// Some faces meet in another way than in a box.
+    pub twisted: bool,
+    /// Up is away from the origin.
+    pub radial: bool,
+    pub rotating: bool,
+    pub sponge: bool,
+    /// The sponge also relaxes density and potential temperature.
+    pub sponge_scalars: bool,
+    pub forced: bool,
+    /// Every schedule must add in the same order, for strict arithmetic.
+    pub ordered: bool,
+    /// The ratio of the heat capacities.
+    pub gamma: f64,
+    pub site: SiteLayout,
+    /// The length of an element's list of other copies of its nodes, in CG.
+    pub copy_slots: usize,
+    /// That list holds `element << node_bits | node`.
+    pub node_bits: u32,
+}
+
+/// Where each part starts in the `site` field, which holds what never changes at a node. The
+/// contravariant vectors come first, direction by direction; a part that a run lacks is empty.
+#[device]
+#[derive(Clone, Copy, Debug)]
+pub struct SiteLayout {
+    pub inverse_jacobian: usize,
+    /// The four members of [`Background`](super::physics::Background).
+    pub background: usize,
+    /// The unit vector up, on the sphere.
+    pub up: usize,
+    /// The node's mass over that of all its copies, in CG.
+    pub share: usize,
+    /// The sponge's rate in 1/s, then the momentum that it relaxes towards.
+    pub sponge: usize,
+    /// The three coordinates that a forcing sees.
+    pub position: usize,
+    pub components: usize,
+}
+
+/// Positions in a state: ρ', then Θ' = (ρθ)' and ρ**u** in 2C, or θ' and **u** in 2NC.
+#[device]
+pub const DENSITY: usize = 0;
+#[device]
+pub const THETA: usize = 1;
+#[device]
+pub const MOMENTUM: usize = 2;
+
+/// One node of one element.
+#[device]
+pub struct At {
+    pub element: usize,
+    pub node: usize,
+}
+
+/// The node at `position` along `direction`, on the line that pierces a slice normal to that
+/// direction at its node `line`.
+#[device]
+pub fn node_on(s: Scheme, direction: usize, position: usize, line: usize) -> usize {
+    let stride = s.size.pow(direction as u32);
+    (line / stride * s.size + position) * stride + line % stride
+}
+
+/// `count` components from `first` on, and zeros after them.
+#[device]
+pub fn components<T: Real, const ROOM: usize>(
+    field: &Field<T>,
+    at: At,
+    first: usize,
+    count: usize,
+) -> [T; ROOM] {
+    let mut values = [0.0; ROOM];
+    for i in 0..count {
+        values[i] = field[[at.element, first + i, at.node]];
+    }
+    values
+}
+
+#[device]
+pub fn variables<T: Real>(s: Scheme, field: &Field<T>, at: At) -> [T; 5] {
+    components::<T, 5>(field, at, 0, s.variables)
+}
+
+#[device]
+pub fn store_variables<T: Real>(s: Scheme, field: &mut Field<T>, at: At, values: [T; 5]) {
+    for v in 0..s.variables {
+        field[[at.element, v, at.node]] = values[v];
+    }
+}
+
+/// The contravariant vector J∇ξ of `direction`.
+#[device]
+pub fn metric<T: Real>(s: Scheme, site: &Field<T>, at: At, direction: usize) -> [T; 3] {
+    components::<T, 3>(site, at, direction * s.dimension, s.dimension)
+}
+
+#[device]
+pub fn inverse_jacobian<T: Real>(s: Scheme, site: &Field<T>, at: At) -> T {
+    site[[at.element, s.site.inverse_jacobian, at.node]]
+}
+
+/// What to multiply by before the copies of a node are summed.
+#[device]
+pub fn share<T: Real>(s: Scheme, site: &Field<T>, at: At) -> T {
+    if s.continuous { site[[at.element, s.site.share, at.node]] } else { 1.0 }
+}
+
+#[device]
+pub fn dot<T: Real>(s: Scheme, a: [T; 3], b: [T; 3]) -> T {
+    let mut sum = a[0] * b[0];
+    for i in 1..s.dimension {
+        sum = a[i].mul_add(b[i], sum);
+    }
+    sum
+}
+
+/// One row of a matrix times the values on a line.
+#[device]
+pub fn apply_row<T: Real, const SIZE: usize>(row: [T; SIZE], values: [T; SIZE]) -> T {
+    let mut sum = 0.0;
+    for m in 0..SIZE {
+        sum = row[m].mul_add(values[m], sum);
+    }
+    sum
+}
+
+/// One over the quadrature weight of an end node: a face term's weight beside the volume terms.
+#[device]
+pub fn lift<T: Real>(s: Scheme) -> T {
+    (s.size * (s.size - 1)) as T / 2.0
+}

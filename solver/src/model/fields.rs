@@ -1,0 +1,333 @@
+//! Allocates a run's fields and fills them. Geometry, the reference state and the initial state are
+//! found in f64 and rounded once, a few blocks at a time so that the host never holds a whole copy.
+
+use super::assembly::Assembly;
+use super::placement::Placement;
+use super::plan::Plan;
+use crate::case::{Axis, Case};
+use crate::error::Result;
+use crate::initial::{self, InitialValues};
+use crate::kernels::scheme::Scheme;
+use crate::mesh::{Link, Mesh};
+use crate::reference::Reference;
+use foehn_backends::{Buffer, Device, Field, FieldShape, Number, Real};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// About how many nodes cross between host and device at a time.
+const NODES_PER_TRANSFER: usize = 1 << 14;
+/// The parts of one face's link; see `kernels::faces`.
+const LINK_PARTS: usize = 5;
+/// An alarm that has not been raised.
+pub const QUIET: [u32; 2] = [u32::MAX; 2];
+
+/// A field that a run does not need has no elements.
+pub struct Fields<T: Real> {
+    pub state: Field<T>,
+    /// The Runge-Kutta register. Between steps it is free.
+    pub change: Field<T>,
+    /// The next state in the fused schedule, and the sums in the others.
+    pub work: Field<T>,
+    /// The two earlier states of a Shu-Osher method.
+    pub saved: Field<T>,
+    pub site: Field<T>,
+    pub links: Field<i32>,
+    /// The diffusive flux, and a second one to add to it.
+    pub diffusion: Field<T>,
+    pub more_diffusion: Field<T>,
+    /// The Laplacian for hyperviscosity, and in CG the same before assembly.
+    pub laplacian: Field<T>,
+    pub laplacian_shares: Field<T>,
+    pub starts: Buffer<u32>,
+    pub copies: Field<u32>,
+    pub walls: Field<u32>,
+    pub projectors: Buffer<T>,
+    pub derivative: Buffer<T>,
+    pub node_weights: Buffer<T>,
+    pub gaps: Buffer<T>,
+    pub totals: Field<T>,
+    pub alarm: Buffer<u32>,
+}
+
+/// Integrals over the mesh of what was uploaded.
+#[derive(Clone, Copy, Default)]
+pub struct Integrals {
+    /// Of the reference density.
+    pub mass: f64,
+    /// Of the reference density times the initial wind, in the kernels' order of components.
+    pub momentum: [f64; 3],
+}
+
+/// What fields are made from.
+pub struct Inputs<'a> {
+    pub device: &'a Device,
+    pub case: &'a Case,
+    pub mesh: &'a Mesh,
+    pub reference: &'a Reference,
+    pub placement: &'a Placement,
+    pub assembly: Option<&'a Assembly>,
+}
+
+/// Ranges of whole blocks that together cover `slots` elements.
+pub fn transfers(s: &Scheme, slots: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+    let step = (NODES_PER_TRANSFER / s.nodes).max(1).next_multiple_of(s.lanes);
+    (0..slots).step_by(step).map(move |first| first..slots.min(first + step))
+}
+
+impl<T: Real> Fields<T> {
+    /// In CG the initial state is left in `change`, as shares that are still to be assembled.
+    pub fn new(inputs: &Inputs<'_>, plan: &Plan<T>) -> Result<(Fields<T>, Integrals)> {
+        let (device, mesh, s) = (inputs.device, inputs.mesh, &plan.scheme);
+        let shape = |needed: bool, components, nodes| FieldShape {
+            elements: if needed { inputs.placement.slots() } else { 0 },
+            components,
+            nodes,
+            lanes: s.lanes,
+        };
+        let state = |needed| device.field(shape(needed, s.variables, s.nodes));
+        let flux = |needed| device.field(shape(needed, s.variables - 1, s.dimension * s.nodes));
+        let reals = |values: Vec<f64>| {
+            device.upload(&values.into_iter().map(T::from_f64).collect::<Vec<_>>())
+        };
+        let projectors = inputs.assembly.iter().flat_map(|assembly| &assembly.projectors);
+        let mut fields = Fields {
+            state: state(true)?,
+            change: state(true)?,
+            work: state(plan.lines.is_none() || !s.continuous)?,
+            saved: device.field(shape(!s.low_storage, s.variables, 2 * s.nodes))?,
+            site: device.field(shape(true, s.site.components, s.nodes))?,
+            links: device.field(shape(!s.continuous, LINK_PARTS, 2 * s.dimension))?,
+            diffusion: flux(s.diffusive)?,
+            more_diffusion: flux(plan.add_values.is_some())?,
+            laplacian: state(plan.laplacian.is_some())?,
+            laplacian_shares: state(plan.assemble.is_some())?,
+            starts: device.upload(
+                &inputs.assembly.map_or(vec![0; s.nodes + 1], |assembly| assembly.starts.clone()),
+            )?,
+            copies: device.field(shape(s.continuous, 1, s.copy_slots))?,
+            walls: device.field(shape(s.continuous, 1, s.nodes))?,
+            projectors: reals(
+                projectors
+                    .flat_map(|matrix| {
+                        matrix[..s.dimension].iter().flat_map(|row| &row[..s.dimension])
+                    })
+                    .copied()
+                    .collect(),
+            )?,
+            derivative: reals(mesh.basis.derivative.clone())?,
+            node_weights: reals(node_weights(mesh))?,
+            gaps: reals(gaps(&mesh.basis.nodes))?,
+            totals: device.field(shape(true, 2, 1))?,
+            alarm: device.upload(&QUIET)?,
+        };
+        match inputs.assembly {
+            Some(assembly) => fields.fill_assembly(inputs, s, assembly)?,
+            None => fill(&mut fields.links, inputs, s, |element| links(inputs, element))?,
+        }
+        let integrals = fields.fill_nodes(inputs, s)?;
+        Ok((fields, integrals))
+    }
+
+    fn fill_assembly(
+        &mut self,
+        inputs: &Inputs<'_>,
+        s: &Scheme,
+        assembly: &Assembly,
+    ) -> Result<()> {
+        let code = |copy: usize| {
+            (inputs.placement.slot_of(copy / s.nodes) << s.node_bits | (copy % s.nodes)) as u32
+        };
+        fill(&mut self.copies, inputs, s, |element| {
+            let slots =
+                (0..s.nodes).flat_map(|local| assembly.slots(element * s.nodes + local, local));
+            slots
+                .map(|copy| copy.map_or(u32::MAX, code))
+                .chain([u32::MAX])
+                .take(s.copy_slots)
+                .collect()
+        })?;
+        fill(&mut self.walls, inputs, s, |element| {
+            (0..s.nodes)
+                .map(|local| {
+                    assembly.projector_of(element * s.nodes + local).map_or(0, |number| number + 1)
+                })
+                .collect()
+        })
+    }
+
+    fn fill_nodes(&mut self, inputs: &Inputs<'_>, s: &Scheme) -> Result<Integrals> {
+        let mut each = vec![Integrals::default(); inputs.mesh.element_count()];
+        for slots in transfers(s, inputs.placement.slots()) {
+            let elements: Vec<usize> =
+                slots.clone().map(|slot| inputs.placement.element_at(slot)).collect();
+            let built: Vec<_> = elements
+                .par_iter()
+                .map(|&element| ElementValues::<T>::new(inputs, s, element))
+                .collect();
+            let (mut site, mut state) = (Vec::new(), Vec::new());
+            for (element, values) in elements.into_iter().zip(built) {
+                let values = values?;
+                site.extend(values.site);
+                state.extend(values.state);
+                each[element] = values.integrals;
+            }
+            self.site.write(slots.start, &site)?;
+            if s.continuous { &mut self.change } else { &mut self.state }
+                .write(slots.start, &state)?;
+        }
+        // Summed in the mesh's order, so that the result does not depend on the placement.
+        Ok(each.into_iter().fold(Integrals::default(), |mut sum, part| {
+            sum.mass += part.mass;
+            crate::mesh::add_scaled(&mut sum.momentum, 1.0, part.momentum);
+            sum
+        }))
+    }
+}
+
+fn fill<V: Number>(
+    field: &mut Field<V>,
+    inputs: &Inputs<'_>,
+    s: &Scheme,
+    values_of: impl Fn(usize) -> Vec<V> + Sync,
+) -> Result<()> {
+    for slots in transfers(s, inputs.placement.slots()) {
+        let placement = inputs.placement;
+        let values: Vec<V> = slots
+            .clone()
+            .into_par_iter()
+            .flat_map_iter(|slot| values_of(placement.element_at(slot)))
+            .collect();
+        field.write(slots.start, &values)?;
+    }
+    Ok(())
+}
+
+/// One element of the `links` field.
+fn links(inputs: &Inputs<'_>, own: usize) -> Vec<i32> {
+    let parts = |own_face: usize| match inputs.mesh.link(own, own_face) {
+        Link::Wall => [-1, 0, 0, 0, 0],
+        Link::Neighbour { element, face, orientation } => {
+            let nodes = inputs.mesh.neighbour_nodes(face, orientation);
+            [
+                inputs.placement.slot_of(element) as i32,
+                face as i32,
+                nodes.origin as i32,
+                nodes.stride_a as i32,
+                nodes.stride_b as i32,
+            ]
+        }
+    };
+    let faces: Vec<[i32; LINK_PARTS]> = (0..inputs.mesh.faces_per_element()).map(parts).collect();
+    (0..LINK_PARTS).flat_map(|part| faces.iter().map(move |face| face[part])).collect()
+}
+
+/// One element of the `site` and `state` fields.
+struct ElementValues<T> {
+    site: Vec<T>,
+    state: Vec<T>,
+    integrals: Integrals,
+}
+
+impl<T: Real> ElementValues<T> {
+    fn new(inputs: &Inputs<'_>, s: &Scheme, element: usize) -> Result<Self> {
+        let (case, mesh, layout) = (inputs.case, inputs.mesh, &s.site);
+        let (mut site, mut state) = (
+            vec![T::default(); layout.components * s.nodes],
+            vec![T::default(); s.variables * s.nodes],
+        );
+        let mut integrals = Integrals::default();
+        let in_kernel_order = |vector: [f64; 3]| {
+            let axes = Axis::spanning(s.dimension);
+            std::array::from_fn::<f64, 3, _>(|i| {
+                axes.get(i).map_or(0.0, |&axis| vector[axis as usize])
+            })
+        };
+        for (node, (metrics, &position)) in
+            mesh.metrics(element).iter().zip(mesh.positions(element)).enumerate()
+        {
+            let put = |field: &mut [T], first: usize, values: &[f64]| {
+                for (component, &value) in (first..).zip(values) {
+                    field[component * s.nodes + node] = T::from_f64(value);
+                }
+            };
+            let background = inputs.reference.at(mesh.height(position));
+            let initial = InitialValues::at(case, mesh, position, &background)?;
+            let wind = in_kernel_order(initial.velocity);
+            let share =
+                inputs.assembly.map_or(1.0, |assembly| assembly.share(element * s.nodes + node));
+            for direction in 0..s.dimension {
+                put(
+                    &mut site,
+                    direction * s.dimension,
+                    &metrics.contravariant[direction][..s.dimension],
+                );
+            }
+            put(&mut site, layout.inverse_jacobian, &[1.0 / metrics.jacobian]);
+            put(
+                &mut site,
+                layout.background,
+                &[
+                    background.density,
+                    background.theta,
+                    background.pressure / background.density,
+                    background.beta,
+                ],
+            );
+            if s.radial {
+                put(&mut site, layout.up, &mesh.up(position));
+            }
+            if s.continuous {
+                put(&mut site, layout.share, &[share]);
+            }
+            if s.sponge {
+                let carrier = if s.conservative { background.density } else { 1.0 };
+                put(&mut site, layout.sponge, &[initial::sponge_rate(case, mesh, position)?]);
+                put(
+                    &mut site,
+                    layout.sponge + 1,
+                    &wind.map(|speed| carrier * speed)[..s.dimension],
+                );
+            }
+            if s.forced {
+                put(&mut site, layout.position, &mesh.coordinates(position));
+            }
+            let (theta, [u, v, w]) = match s.conservative {
+                true => (initial.rho_theta_perturbation, in_kernel_order(initial.momentum)),
+                false => (initial.theta_perturbation, wind),
+            };
+            put(
+                &mut state,
+                0,
+                &[initial.density_perturbation, theta, u, v, w].map(|value| share * value)
+                    [..s.variables],
+            );
+            integrals.mass += metrics.mass * background.density;
+            crate::mesh::add_scaled(
+                &mut integrals.momentum,
+                metrics.mass * background.density,
+                wind,
+            );
+        }
+        Ok(ElementValues { site, state, integrals })
+    }
+}
+
+/// The quadrature weight of each node of an element.
+fn node_weights(mesh: &Mesh) -> Vec<f64> {
+    let weight = |node| {
+        mesh.node_indices(node)[..mesh.dimension].iter().map(|&i| mesh.basis.weights[i]).product()
+    };
+    (0..mesh.nodes_per_element()).map(weight).collect()
+}
+
+/// The distance from each of the rising `nodes` to the nearest other.
+fn gaps(nodes: &[f64]) -> Vec<f64> {
+    let nearest = |&own: &f64| {
+        nodes
+            .iter()
+            .map(|other| (other - own).abs())
+            .filter(|&gap| gap > 0.0)
+            .fold(f64::INFINITY, f64::min)
+    };
+    nodes.iter().map(nearest).collect()
+}

@@ -1,0 +1,83 @@
+//! The model on a device: its fields, its kernels and its time steps. It names no back end.
+
+mod assembly;
+mod fields;
+mod placement;
+mod plan;
+mod stepper;
+mod tableau;
+
+use crate::case::{Case, Precision, Space};
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::output::Snapshot;
+use assembly::Assembly;
+use foehn_backends::{Device, Real, Target, Variant};
+use plan::Plan;
+use std::time::Duration;
+use stepper::Stepper;
+
+/// A model in either precision.
+pub trait Model {
+    /// Queues one step from `time`.
+    fn step(&mut self, time: f64, dt: f64) -> Result<()>;
+
+    fn stages_per_step(&self) -> usize;
+
+    /// Waits for the device, and tells where the state first became unphysical, if it has.
+    fn alarm(&mut self) -> Result<Option<Alarm>>;
+
+    /// Examines the state, which is that of `time`. It may raise the alarm.
+    fn survey(&mut self, time: f64) -> Result<Survey>;
+
+    fn snapshot(&self) -> Result<Snapshot>;
+
+    fn compile_time(&self) -> Duration;
+}
+
+/// The first node to have a non-positive density or pressure, or a value that is not finite.
+pub struct Alarm {
+    pub time: f64,
+    pub element: usize,
+    pub node: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Survey {
+    /// s.
+    pub stable_step: f64,
+    /// The integrals of the reference density and of ρ', kept apart for the sake of precision.
+    pub reference_mass: f64,
+    pub mass_perturbation: f64,
+}
+
+pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Box<dyn Model>> {
+    Ok(match case.precision {
+        Precision::F64 => Box::new(Stepper::<f64>::new(case, mesh, device)?),
+        Precision::F32 => Box::new(Stepper::<f32>::new(case, mesh, device)?),
+    })
+}
+
+/// The kernels that `case` would use on a device of `target`, each with a name of its own.
+pub fn kernels(case: &Case, mesh: &Mesh, target: Target) -> Result<Vec<(&'static str, Variant)>> {
+    fn of<T: Real>(
+        case: &Case,
+        mesh: &Mesh,
+        target: Target,
+    ) -> Result<Vec<(&'static str, Variant)>> {
+        let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
+        Ok(Plan::<T>::new(case, mesh, assembly.as_ref(), target.field_lanes::<T>())?.all())
+    }
+    match case.precision {
+        Precision::F64 => of::<f64>(case, mesh, target),
+        Precision::F32 => of::<f32>(case, mesh, target),
+    }
+}
+
+/// Opens the device `name`, or the best that has the case's precision.
+pub fn open_device(case: &Case, name: &str) -> Result<Device> {
+    Ok(match case.precision {
+        Precision::F64 => Device::open_for::<f64>(name)?,
+        Precision::F32 => Device::open_for::<f32>(name)?,
+    })
+}
