@@ -1,5 +1,10 @@
 //! What the cross-crate tests share: finding devices and tools, and running the `foehn` command.
 
+mod command;
+mod configurations;
+
+pub use command::{FIELDS, Foehn, Outcome};
+pub use configurations::{CONFIGURATIONS, Configuration};
 use foehn_backends::{Device, Error};
 use std::collections::BTreeSet;
 use std::io::Write;

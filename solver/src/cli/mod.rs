@@ -1,0 +1,131 @@
+//! The `foehn` command: its arguments, and the subcommands too small for a file of their own.
+
+mod kernel;
+mod run;
+
+use crate::case::{BuiltIn, Case};
+use crate::error::{Error, Result};
+use clap::{Args, Parser, Subcommand};
+use foehn_backends::Device;
+use std::fmt::Display;
+use std::io::Write;
+use std::process::ExitCode;
+
+#[derive(Parser)]
+#[command(
+    name = "foehn",
+    bin_name = "foehn",
+    version,
+    about,
+    after_help = "Start with: foehn run rising-bubble"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a case, and write its results
+    Run(run::Arguments),
+    /// List the built-in cases, or print one to edit
+    Cases {
+        /// The case to print
+        name: Option<String>,
+    },
+    /// List the devices that were found, and say why any was not
+    Devices,
+    /// Write out a case's kernels, or check a kernel file
+    #[command(subcommand)]
+    Kernel(kernel::Command),
+}
+
+/// A case with its overrides.
+#[derive(Args)]
+struct CaseArguments {
+    /// A TOML file, or the name of a built-in case
+    case: String,
+    /// Override a key of the case, as in `--set time.end=300`
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    overrides: Vec<String>,
+}
+
+impl CaseArguments {
+    fn load(&self) -> Result<Case> {
+        Ok(Case::load(&self.case, &self.overrides)?)
+    }
+}
+
+#[derive(Args)]
+struct DeviceArgument {
+    /// auto, cpu, opencl[:i], cuda[:i] or check
+    #[arg(long, default_value = "auto", value_name = "D")]
+    device: String,
+}
+
+/// Runs the `foehn` command with the process's arguments. The status is 0 for success, 2 for bad
+/// input and 1 for any other failure.
+pub fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Cases { name } => cases(name.as_deref()),
+        Command::Devices => devices(),
+        Command::Kernel(command) => kernel::run(&command),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            note(format_args!("error: {error}"));
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}
+
+/// Prints a line of results. A reader that has seen enough, such as `head`, is no error.
+fn say(line: impl Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{line}") {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::Write { path: "standard output".into(), cause })
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Prints a line of progress. A run does not stop for a closed terminal.
+fn note(line: impl Display) {
+    writeln!(std::io::stderr(), "{line}").ok();
+}
+
+fn cases(name: Option<&str>) -> Result<()> {
+    match name {
+        Some(name) => say(BuiltIn::find(name)?.text.trim_end()),
+        None => BuiltIn::ALL
+            .iter()
+            .try_for_each(|case| say(format_args!("{:<18} {}", case.name, case.description()))),
+    }
+}
+
+fn devices() -> Result<()> {
+    let survey = Device::survey();
+    for device in &survey.devices {
+        let limits = [
+            (!device.has_f64).then(|| "no f64".to_owned()),
+            device.memory_bytes.map(|bytes| format!("{} MiB", bytes >> 20)),
+            device.max_block_size.map(|items| format!("{items} work-items")),
+            device.max_shared_bytes.map(|bytes| format!("{} KiB shared", bytes >> 10)),
+        ];
+        let limits: String =
+            limits.into_iter().flatten().map(|limit| format!("; {limit}")).collect();
+        say(format_args!("{:<10} {}{limits}", device.name, device.description))?;
+    }
+    for (back_end, reason) in &survey.absent {
+        say(format_args!("{back_end:<10} not available: {reason}"))?;
+    }
+    match Device::open_for::<f64>("auto") {
+        Ok(device) => say(format_args!("{:<10} chooses {} for f64", "auto", device.info().name)),
+        Err(_) => say(format_args!(
+            "{:<10} finds no GPU and cannot use the CPU; name a device with --device",
+            "auto"
+        )),
+    }
+}

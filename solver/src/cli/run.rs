@@ -1,0 +1,122 @@
+//! `foehn run`.
+
+use super::{CaseArguments, DeviceArgument, note};
+use crate::case::Case;
+use crate::error::Result;
+use crate::model;
+use crate::output::{Output, Seconds, Status, Summary, output_times};
+use crate::run::Simulation;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    case: CaseArguments,
+    #[command(flatten)]
+    device: DeviceArgument,
+    /// The folder for the results [default: the case's name, then `-out`]. Earlier results in it
+    /// are moved to `previous-N` inside it
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let clock = Instant::now();
+    let case = arguments.case.load()?;
+    let device = model::open_device(&case, &arguments.device.device)?;
+    let spinner = ProgressBar::new_spinner().with_message("setting up and compiling kernels");
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    let simulation = Simulation::new(&case, &device);
+    spinner.finish_and_clear();
+    let mut simulation = simulation?;
+    let folder = arguments.out.clone().unwrap_or_else(|| format!("{}-out", case.name).into());
+    let mut output = Output::create(&folder, &case, simulation.mesh())?;
+    if let Some(previous) = output.previous_results() {
+        note(format_args!("moved the earlier results to {}", previous.display()));
+    }
+    let nodes = simulation.mesh().node_count();
+    note(format_args!(
+        "{}: {nodes} nodes, dt = {} s, on {}",
+        case.name,
+        simulation.dt(),
+        device.info()
+    ));
+    let setup = clock.elapsed().saturating_sub(simulation.compile_time());
+
+    let mut writing = Duration::ZERO;
+    let outcome = advance(&case, &mut simulation, &mut output, &mut writing);
+    let summary = Summary {
+        status: if outcome.is_ok() { Status::Finished } else { Status::Failed },
+        time: simulation.time(),
+        device: device.info().to_string(),
+        nodes,
+        steps: simulation.steps(),
+        dt: simulation.dt(),
+        mass_change: if outcome.is_ok() { simulation.mass_change() } else { f64::NAN },
+        ns_per_node_stage: simulation.ns_per_node_stage(),
+        seconds: Seconds {
+            setup: setup.as_secs_f64(),
+            compile: simulation.compile_time().as_secs_f64(),
+            stepping: simulation.stepping_time().as_secs_f64(),
+            output: writing.as_secs_f64(),
+        },
+        case: &case,
+    };
+    let summarised = output.finish(&summary);
+    if outcome.is_err() {
+        note(format_args!("the output written so far is in {}", folder.display()));
+    }
+    outcome?;
+    summarised?;
+    let speed = if summary.steps > 0 {
+        format!(", {:.1} ns per node and stage", summary.ns_per_node_stage)
+    } else {
+        String::new()
+    };
+    note(format_args!(
+        "{} steps in {:.1} s{speed}; relative mass change {:.1e}; results in {}",
+        summary.steps,
+        clock.elapsed().as_secs_f64(),
+        summary.mass_change,
+        folder.display()
+    ));
+    Ok(())
+}
+
+/// Steps from each output time to the next, and adds the time spent on output to `writing`.
+fn advance(
+    case: &Case,
+    simulation: &mut Simulation,
+    output: &mut Output,
+    writing: &mut Duration,
+) -> Result<()> {
+    let (start, end) = (case.time.start, case.time.end);
+    let style = ProgressStyle::with_template("{bar:40} {percent:>3}%  {msg}  {eta} left");
+    let bar = ProgressBar::new(simulation.steps_between(start, end))
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let bar = bar.with_finish(indicatif::ProgressFinish::AndClear);
+    let mut tenths_shown = 0;
+    for time in output_times(start, end, case.output.every) {
+        let (from, steps_before, dt) = (simulation.time(), simulation.steps(), simulation.dt());
+        simulation.advance_to(time, &mut |steps| {
+            let now = time.min(from + (steps - steps_before) as f64 * dt);
+            let (fraction, message) =
+                ((now - start) / (end - start), format!("t = {} s", now as f32));
+            bar.set_position((fraction * bar.length().unwrap_or(0) as f64) as u64);
+            // A log file gets a line for each tenth instead of a bar.
+            if bar.is_hidden() && (10.0 * fraction) as u32 > tenths_shown {
+                tenths_shown = (10.0 * fraction) as u32;
+                note(format_args!("{:>3.0}%  {message}", 100.0 * fraction));
+            }
+            bar.set_message(message);
+        })?;
+        if output.needs_snapshots() {
+            let clock = Instant::now();
+            output.write(time, &simulation.snapshot()?)?;
+            *writing += clock.elapsed();
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,5 @@
+//! The `foehn` command.
+
+fn main() -> std::process::ExitCode {
+    foehn::main()
+}

@@ -1,0 +1,61 @@
+//! Tiny runs that between them use every solver kernel and every switch of those kernels.
+
+/// A built-in case, cut down to a few elements and steps.
+pub struct Configuration {
+    /// For messages.
+    pub name: &'static str,
+    /// The built-in case.
+    pub case: &'static str,
+    /// Its overrides.
+    pub overrides: &'static [&'static str],
+}
+
+/// Each takes a few steps on a few hundred nodes, so that even an interpreter runs it in seconds.
+pub const CONFIGURATIONS: &[Configuration] = &[
+    Configuration {
+        name: "viscous DG slice",
+        case: "rising-bubble",
+        overrides: &[
+            "mesh.elements=[3,3]",
+            "mesh.order=3",
+            "method.viscosity=500",
+            "time.dt=0.1",
+            "time.end=0.2",
+        ],
+    },
+    Configuration {
+        name: "filtered CG 2NC slice in f32, sliced",
+        case: "rising-bubble",
+        overrides: &[
+            "mesh.elements=[3,3]",
+            "mesh.order=3",
+            "precision=f32",
+            "method.space=cg",
+            "method.equations=2nc",
+            "method.viscosity=500",
+            "method.hyperviscosity=1e5",
+            "method.filter_rate=1",
+            "sponge.rate=z/1e4",
+            "time.integrator=rk35",
+            "time.dt=0.1",
+            "time.end=0.2",
+            "tuning.schedule=sliced",
+        ],
+    },
+    Configuration {
+        name: "plain DG box, two passes",
+        case: "rising-bubble-3d",
+        overrides: &[
+            "mesh.elements=[2,1,2]",
+            "mesh.order=2",
+            "mesh.periodic=[\"y\"]",
+            "method.form=plain",
+            "method.viscosity=0",
+            "constants.rotation_rate=0.1",
+            "initial.u=z/100",
+            "time.dt=0.1",
+            "time.end=0.2",
+            "tuning.schedule=two-pass",
+        ],
+    },
+];

@@ -1,0 +1,1 @@
+//! The `foehn` command, run as a user runs it.
