@@ -78,15 +78,16 @@ fn beyond<T: Real>(
     links: &Field<i32>,
     point: FacePoint,
 ) -> [T; 5] {
-    if !is_wall(links, point) {
-        return variables(s, state, opposite(s, links, point).0);
+    let mut other = air.q;
+    if is_wall(links, point) {
+        let reflected = 2.0 * dot(s, air.momentum, metric) / dot(s, metric, metric);
+        for i in 0..s.dimension {
+            other[MOMENTUM + i] -= reflected * metric[i];
+        }
+    } else {
+        other = variables(s, state, opposite(s, links, point).0);
     }
-    let (mut ghost, reflected) =
-        (air.q, 2.0 * dot(s, air.momentum, metric) / dot(s, metric, metric));
-    for i in 0..s.dimension {
-        ghost[MOMENTUM + i] -= reflected * metric[i];
-    }
-    ghost
+    other
 }
 
 /// What a face adds to J times the divergence of minus the diffusive flux. The common flux is the

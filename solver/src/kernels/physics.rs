@@ -54,9 +54,15 @@ pub fn background<T: Real>(s: Scheme, site: &Field<T>, at: At) -> Background<T> 
 /// state, where the binomial series costs a fifth of the general form.
 #[device]
 fn relative_pressure<T: Real>(gamma: f64, x: T) -> T {
+    let mut relative = binomial_series(gamma, x);
     if x.abs() > 0.125 || gamma > 3.0 {
-        return (gamma as T * x.ln_1p()).exp_m1();
+        relative = (gamma as T * x.ln_1p()).exp_m1();
     }
+    relative
+}
+
+#[device]
+fn binomial_series<T: Real>(gamma: f64, x: T) -> T {
     let pairs = if T::MANTISSA_DIGITS > 24 { 8 } else { 4 };
     let mut coefficients = [gamma; 16];
     for k in 1..2 * pairs {

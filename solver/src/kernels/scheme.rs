@@ -154,8 +154,8 @@ pub fn dot<T: Real>(s: Scheme, a: [T; 3], b: [T; 3]) -> T {
 /// One row of a matrix times the values on a line.
 #[device]
 pub fn apply_row<T: Real, const SIZE: usize>(row: [T; SIZE], values: [T; SIZE]) -> T {
-    let mut sum = 0.0;
-    for m in 0..SIZE {
+    let mut sum = row[0] * values[0];
+    for m in 1..SIZE {
         sum = row[m].mul_add(values[m], sum);
     }
     sum

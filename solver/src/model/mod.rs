@@ -6,6 +6,8 @@ mod placement;
 mod plan;
 mod stepper;
 mod tableau;
+#[cfg(test)]
+mod tests;
 
 use crate::case::{Case, Precision, Space};
 use crate::error::Result;
