@@ -4,7 +4,7 @@ use crate::device::{Device, DeviceInfo};
 use crate::driver::Driver;
 use crate::error::{Error, Result};
 use crate::number::Real;
-use crate::{check, cpu, opencl};
+use crate::{check, cpu, cuda, opencl};
 use foehn_kernel_dsl::ScalarType;
 
 /// A device that a driver has found but not opened.
@@ -20,7 +20,7 @@ pub(crate) struct Candidate {
 type Finder = fn() -> std::result::Result<Vec<Candidate>, String>;
 
 /// In the order that `auto` prefers, since a CUDA device also appears under OpenCL.
-const ACCELERATORS: &[(&str, Finder)] = &[("opencl", opencl::find)];
+const ACCELERATORS: &[(&str, Finder)] = &[("cuda", cuda::find), ("opencl", opencl::find)];
 
 /// What [`Device::survey`] found.
 #[derive(Clone, Debug, Default)]

@@ -36,6 +36,7 @@ mod cache;
 mod check;
 mod codegen;
 mod cpu;
+mod cuda;
 mod device;
 mod discovery;
 mod driver;
