@@ -39,6 +39,7 @@ struct Values {
     block_size: u64,
     max_registers: u32,
     dynamic_shared_bytes: u64,
+    strict: bool,
     uses_f64: bool,
     wide_atomics: bool,
     atomics: Vec<Atomic>,
@@ -52,6 +53,9 @@ struct Declaration {
     name: String,
     ty: String,
     is_memory: bool,
+    /// Not for a buffer that is written in a kernel with barriers. Told that only this work-item's
+    /// pointer reaches the memory, NVRTC drops stores and reuses loads across a barrier.
+    is_restrict: bool,
 }
 
 #[derive(Serialize)]
@@ -137,6 +141,7 @@ pub(crate) fn generate(
         block_size,
         max_registers: settings.max_registers.unwrap_or(0),
         dynamic_shared_bytes,
+        strict: settings.math == Math::Strict,
         uses_f64: kernel.uses(ScalarType::F64),
         wide_atomics: has_wide_atomics(kernel),
         atomics: writer.atomics,
@@ -174,7 +179,12 @@ fn parameters(kernel: &Kernel) -> Vec<Declaration> {
         name,
         ty: ty.name().to_owned(),
         is_memory: false,
+        is_restrict: false,
     };
+    let mut has_barriers = false;
+    ir::walk(&kernel.body, &mut |statement| {
+        has_barriers |= matches!(statement, Statement::Barrier)
+    });
     let mut all = Vec::new();
     for (position, parameter) in kernel.parameters.iter().enumerate() {
         match *parameter {
@@ -185,15 +195,13 @@ fn parameters(kernel: &Kernel) -> Vec<Declaration> {
             Parameter::Scalar(_, ty) => all.push(scalar(format!("a{position}"), ty)),
             Parameter::Memory(id) => {
                 let memory = kernel.memory(id);
-                let constness = if matches!(memory.space, Space::Global { mutable: true, .. }) {
-                    ""
-                } else {
-                    "const "
-                };
+                let is_written = matches!(memory.space, Space::Global { mutable: true, .. });
+                let constness = if is_written { "" } else { "const " };
                 all.push(Declaration {
                     name: memory_name(kernel, id),
                     ty: format!("{constness}{}", memory.element),
                     is_memory: true,
+                    is_restrict: !(is_written && has_barriers),
                 });
                 all.push(scalar(format!("n{}", id.0), ScalarType::U64));
             }
