@@ -2,6 +2,8 @@
 
 mod command;
 mod configurations;
+pub mod cuda;
+pub mod gpu_tools;
 
 pub use command::{FIELDS, Foehn, Outcome};
 pub use configurations::{CONFIGURATIONS, Configuration};
@@ -21,8 +23,12 @@ pub fn skip(what: &str, reason: &str) {
     }
 }
 
-/// The device, or `None` after a notice if this machine lacks it.
+/// The device, or `None` after a notice if this machine lacks it. Without a GPU, `cuda` is the
+/// stand-in.
 pub fn device(name: &str) -> Option<Device> {
+    if name.starts_with("cuda") {
+        cuda::prepare().map_err(|reason| skip("the cuda back end", &reason)).ok()?;
+    }
     match Device::open(name) {
         Ok(device) => Some(device),
         Err(Error::Unavailable { reason, .. }) if name != "cpu" => {
@@ -35,5 +41,5 @@ pub fn device(name: &str) -> Option<Device> {
 
 /// One device of each back end that this machine has.
 pub fn devices() -> Vec<Device> {
-    ["check", "cpu", "opencl"].into_iter().filter_map(device).collect()
+    ["check", "cpu", "opencl", "cuda"].into_iter().filter_map(device).collect()
 }

@@ -168,3 +168,23 @@ impl fmt::Display for Status {
         write!(f, "{} (CUDA error {})", text.to_string_lossy(), self.0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    /// One that is not listed would be a panic on a driver that lacks it.
+    #[test]
+    fn every_function_that_we_call_is_looked_for_first() {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/src/cuda");
+        let mut called = std::collections::BTreeSet::new();
+        for file in std::fs::read_dir(folder).unwrap() {
+            let text = std::fs::read_to_string(file.unwrap().path()).unwrap();
+            let words = text.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c));
+            let names = words.filter_map(|word| word.strip_prefix("sys::"));
+            called.extend(names.filter(|name| name.starts_with("cu")).map(str::to_owned));
+        }
+        // The first is cudarc's own, and the second is called through its address.
+        called.retain(|name| name != "culib");
+        called.insert("cuGetErrorString".to_owned());
+        assert_eq!(called, super::SYMBOLS.iter().map(|&name| name.to_owned()).collect());
+    }
+}

@@ -1,0 +1,9 @@
+//! The GPU back ends, tested without a GPU. `docs/devices.md` says how far that goes.
+
+mod discovery;
+mod failures;
+mod kernels;
+mod limits;
+mod operations;
+mod process;
+mod streams;
