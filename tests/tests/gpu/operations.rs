@@ -7,13 +7,13 @@ use foehn_tests::device;
 use foehn_tests::gpu_tools::{AmdClang, Nvrtc, Oclgrind};
 use std::any::type_name;
 
-const TYPES: [&str; 6] = ["i32", "u32", "i64", "u64", "f32", "f64"];
+const TYPES: [&str; 6] = ["i32", "u32", "i64", "u64", "f64", "f32"];
 const MODES: [Math; 2] = [Math::Fast, Math::Strict];
 /// Each block takes one of this many inputs as `a`, and each work-item one as `b`.
 const INPUTS: usize = 12;
 
-/// Expressions in `a` and `b` that have their type `T`.
-fn expressions(ty: &str) -> Vec<String> {
+/// Expressions in `a` and `b` that have their type `T`. Casts go through each of `casts`.
+fn expressions(ty: &str, casts: &[&str]) -> Vec<String> {
     let common = "a.min(b); a.max(b); (a < b) as u32 as T; (a <= b && flag) as u32 as T; \
         (a == b || !flag) as u32 as T; ((a != b) ^ (a > b)) as u32 as T; if a >= b { a } else { b }";
     let float = "a + b; a - b; a * b; a / b; a % b; a.mul_add(b, a); a.sqrt(); a.recip(); \
@@ -29,13 +29,13 @@ fn expressions(ty: &str) -> Vec<String> {
         _ => [integer, "a.div_ceil(b & 7 | 1)"],
     };
     let listed = [common, own[0], own[1]].into_iter().flat_map(|list| list.split("; "));
-    let casts = TYPES.map(|other| format!("a as {other} as T"));
+    let casts = casts.iter().map(|other| format!("a as {other} as T"));
     listed.map(str::to_owned).chain(casts).collect()
 }
 
 /// The atomics add equal values, so their result does not depend on the order.
-fn variant(ty: &str, math: Math) -> Variant {
-    let expressions = expressions(ty);
+fn variant(ty: &str, math: Math, casts: &[&str]) -> Variant {
+    let expressions = expressions(ty, casts);
     let stores = expressions
         .iter()
         .enumerate()
@@ -75,29 +75,39 @@ fn variant(ty: &str, math: Math) -> Variant {
     file.unwrap().variant("operations", &[]).unwrap().math(math)
 }
 
+/// The types that `device` can use. Oclgrind does not promise an exact division in `f32`.
+fn types(device: &Device, math: Math) -> &'static [&'static str] {
+    if math == Math::Fast || device.info().has_strict_f32 { &TYPES } else { &TYPES[..5] }
+}
+
 /// The value of each expression for each pair of inputs, then the atomics' totals.
 fn evaluate<T: Number>(
     device: &Device,
     math: Math,
+    casts: &[&str],
     step: T,
     inputs: &[T; INPUTS],
 ) -> Result<Vec<T>> {
     let (ty, x) = (type_name::<T>(), device.upload(inputs)?);
-    let mut out = device.zeros::<T>(INPUTS * INPUTS * expressions(ty).len())?;
+    let mut out = device.zeros::<T>(INPUTS * INPUTS * expressions(ty, casts).len())?;
     let mut totals = device.zeros::<T>(3)?;
     let arguments =
         [true.into(), step.into(), (&x).into(), (&mut out).into(), (&mut totals).into()];
-    device.compile(&variant(ty, math))?.launch(&arguments)?;
+    device.compile(&variant(ty, math, casts))?.launch(&arguments)?;
     Ok([out.to_vec()?, totals.to_vec()?].concat())
 }
 
 /// Holds `device` to the checking device. Printed forms are compared, since they tell all numbers
 /// apart, the two zeros included, and no NaNs.
 fn compare<T: Number>(device: &Device, math: Math, step: T, inputs: [T; INPUTS]) {
+    let (ty, casts) = (type_name::<T>(), types(device, math));
+    if !casts.contains(&ty) {
+        return;
+    }
     let reference = Device::open("check:nan=yes").unwrap();
     let [found, expected] =
-        [device, &reference].map(|device| evaluate(device, math, step, &inputs).unwrap());
-    let (ty, names) = (type_name::<T>(), expressions(type_name::<T>()));
+        [device, &reference].map(|device| evaluate(device, math, casts, step, &inputs).unwrap());
+    let names = expressions(ty, casts);
     for (at, (found, expected)) in found.iter().zip(expected).enumerate() {
         let [found, expected] = [found, &expected].map(|value| format!("{value:?}"));
         let [x, y] = [&found, &expected].map(|text| text.parse::<f64>().unwrap());
@@ -134,11 +144,7 @@ fn compare_all(device: &Device, math: Math) {
         })+};
     }
     integers!(i32, u32, i64, u64);
-    floats!(f64);
-    // Oclgrind does not promise an exact division in `f32`.
-    if math == Math::Fast || device.info().has_strict_f32 {
-        floats!(f32);
-    }
+    floats!(f32, f64);
 }
 
 #[test]
@@ -165,10 +171,10 @@ fn assert_compile(
         judge(&file)
     };
     for (ty, math) in TYPES.into_iter().flat_map(|ty| MODES.map(|math| (ty, math))) {
-        judge(variant(ty, math).emit(target).unwrap())
+        judge(variant(ty, math, &TYPES).emit(target).unwrap())
             .unwrap_or_else(|log| panic!("{math:?} {ty}: {log}"));
     }
-    let log = judge(variant("u32", Math::Fast).emit(target).unwrap() + "planted mistake;");
+    let log = judge(variant("u32", Math::Fast, &[]).emit(target).unwrap() + "planted mistake;");
     assert!(log.unwrap_err().contains("planted"));
 }
 
@@ -182,38 +188,37 @@ fn nvrtc_compiles_every_operation() {
     });
 }
 
-/// Work-items talk through a buffer: each one's first store is read only by its neighbour.
+/// One work-item changes a value in a buffer between two reads of it by the whole block.
 #[kernel]
-fn exchange(mail: &mut [f32; 65], seen: &mut [f32; 64]) {
+fn exchange(mail: &mut [f32], seen: &mut [f32]) {
     for _ in outer(1) {
-        for item in inner(64) {
-            mail[item] = 1.0;
+        let before = mail[0];
+        for _ in inner(1) {
+            mail[0] = 5.0;
         }
+        let after = mail[0];
         for item in inner(64) {
-            seen[item] = mail[item + 1];
-        }
-        for item in inner(64) {
-            mail[item] = 2.0;
+            seen[item] = before + after;
         }
     }
 }
 
 /// The stand-in runs the source, so only NVRTC's output shows what its optimiser removed.
 #[test]
-fn nvrtc_keeps_a_store_that_only_another_work_item_reads() {
+fn nvrtc_reads_a_buffer_again_after_a_barrier() {
     let Some(nvrtc) = Nvrtc::find() else { return };
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("exchange.cu");
     // SAFETY: the kernel is never launched.
     let variant = unsafe { exchange::with().unchecked() };
     let source = variant.emit(Target::Cuda).unwrap();
-    let keeps_the_store = |source: &str| {
+    let reads_again = |source: &str| {
         std::fs::write(&file, source).unwrap();
         let ptx = nvrtc.compile(&file, "sm_80").unwrap().ptx;
-        ptx.split_once("bar.sync").unwrap().0.contains("st.global")
+        ptx.split_once("bar.sync").unwrap().1.contains("ld.global")
     };
-    assert!(keeps_the_store(&source));
-    assert!(!keeps_the_store(&source.replace("f32* m", "f32* __restrict__ m")));
+    assert!(reads_again(&source));
+    assert!(!reads_again(&source.replace("f32* m", "f32* __restrict__ m")));
 }
 
 #[test]
