@@ -6,4 +6,5 @@ mod kernels;
 mod limits;
 mod operations;
 mod process;
+mod solver;
 mod streams;
