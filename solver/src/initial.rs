@@ -150,6 +150,20 @@ mod tests {
     }
 
     #[test]
+    fn an_eastward_wind_of_cos_lat_turns_rigidly_about_the_axis() {
+        let case = Case::for_sphere_test(&["initial.u=cos(lat)", "initial.v=2 * cos(lat)"]);
+        let mesh = Mesh::new(&case.mesh).unwrap();
+        let reference = Reference::new(&case, &mesh).unwrap().at(0.0);
+        for &position in (0..mesh.element_count()).flat_map(|element| mesh.positions(element)) {
+            let [x, y, z] = mesh.up(position);
+            // The northward part is twice the axis's projection onto the ground.
+            let expected = [-y - 2.0 * z * x, x - 2.0 * z * y, 2.0 - 2.0 * z * z];
+            let found = InitialValues::at(&case, &mesh, position, &reference).unwrap().velocity;
+            assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-14), "{found:?}");
+        }
+    }
+
+    #[test]
     fn a_negative_or_undefined_sponge_rate_is_refused_with_its_place() {
         let case = Case::for_test(&["sponge.rate=log(z)"]);
         let mesh = Mesh::new(&case.mesh).unwrap();

@@ -27,7 +27,7 @@ pub struct ReferenceValues {
 pub enum ReferenceError {
     #[error(
         "the mesh reaches z = {lid} m, but the reference atmosphere ends at {top:.1} m, where its \
-         pressure falls to zero; lower `mesh.upper` or change [reference]"
+         pressure falls to zero; lower the lid or change [reference]"
     )]
     LidTooHigh { lid: f64, top: f64 },
     #[error(
@@ -158,6 +158,12 @@ mod tests {
             message(&["reference.kind=stratified", "mesh.upper=[1, 36900]"]).contains("ends at")
         );
         assert!(message(&["reference.kind=isothermal", "mesh.upper=[1, 1e9]"]).contains("range"));
+        let shell = |top| {
+            let case = Case::for_sphere_test(&[top]);
+            Reference::new(&case, &Mesh::new(&case.mesh).unwrap())
+        };
+        assert!(shell("mesh.top=30700").is_ok());
+        assert!(shell("mesh.top=31000").unwrap_err().to_string().contains("reaches z = 31000 m"));
         assert!(message(&["mesh.periodic=x", "mesh.warp=x, z + x"]).contains("level"));
     }
 }

@@ -34,7 +34,10 @@ pub const KEYS: &[&str] = &[
     "mesh.elements",
     "mesh.order",
     "mesh.periodic",
+    "mesh.top",
+    "mesh.stretch",
     "mesh.warp",
+    "mesh.terrain",
     "method.space",
     "method.equations",
     "method.form",
@@ -60,6 +63,7 @@ pub const KEYS: &[&str] = &[
     "output.every",
     "output.formats",
     "output.fields",
+    "output.map_height",
     "output.grid_points",
     "tuning.schedule",
     "tuning.elements_per_block",
@@ -68,9 +72,7 @@ pub const KEYS: &[&str] = &[
 
 /// Keys of the case format whose features this version lacks.
 const UNAVAILABLE_KEYS: &[&str] = &[
-    "mesh.terrain",
     "mesh.terrain_file",
-    "mesh.top",
     "mesh.file",
     "method.reconstruction",
     "reference.file",

@@ -1,12 +1,14 @@
 //! Case files: what to simulate, validated and with every default filled in. Units are SI.
 //!
 //! Loading goes from `source` (text) through `document` (known keys with their origins) to
-//! `resolve` (checked values).
+//! `resolve` and its companions (checked values).
 
 mod document;
 mod error;
 mod keys;
 mod resolve;
+mod resolve_mesh;
+mod resolve_output;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -58,10 +60,21 @@ impl Case {
         resolve::case(source.name, &document)
     }
 
+    /// Loads a built-in case, whatever files the working directory holds.
+    pub fn built_in(name: &str, overrides: &[String]) -> Result<Self, CaseError> {
+        Self::from_source(BuiltIn::find(name)?.into(), overrides)
+    }
+
     /// A one-second run in the 2-D unit box of 2 x 2 elements, changed by `overrides`.
     #[cfg(test)]
     pub fn for_test(overrides: &[&str]) -> Self {
         tests::load(tests::MINIMAL, overrides).unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    /// A one-second run in a 10 km shell of 6 x 3 x 3 x 2 elements, changed by `overrides`.
+    #[cfg(test)]
+    pub fn for_sphere_test(overrides: &[&str]) -> Self {
+        tests::load(tests::SPHERE, overrides).unwrap_or_else(|error| panic!("{error}"))
     }
 }
 
@@ -72,10 +85,6 @@ choice! {
 choice! {
     /// Whether kernels favour speed or the same bits on every device.
     Math { Fast = "fast", Strict = "strict" }
-}
-choice! {
-    /// The shape of the domain.
-    MeshKind { Box = "box" } unavailable ["sphere", "gmsh"]
 }
 choice! {
     /// A Cartesian axis. Its discriminant is its index in a position.
@@ -148,22 +157,64 @@ impl Constants {
     }
 }
 
-/// `lower`, `upper`, `elements` and `warp` have one item for each of [`Axis::spanning`].
 #[derive(Clone, Debug, Serialize)]
 pub struct MeshSettings {
-    pub kind: MeshKind,
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
+    #[serde(flatten)]
+    pub shape: Shape,
+    /// Along each axis of a box; or along a panel's edge, and in the vertical.
     pub elements: Vec<usize>,
     pub order: usize,
-    pub periodic: Vec<Axis>,
-    pub warp: Option<Warp>,
+    /// Maps the heights of the element edges.
+    pub stretch: Option<Formula>,
+    /// The height of the ground above the bottom of the mesh, m.
+    pub terrain: Option<Formula>,
 }
 
 impl MeshSettings {
     pub fn dimension(&self) -> usize {
-        self.lower.len()
+        match &self.shape {
+            Shape::Box(shape) => shape.lower.len(),
+            Shape::Sphere { .. } => 3,
+        }
     }
+
+    pub fn is_sphere(&self) -> bool {
+        matches!(self.shape, Shape::Sphere { .. })
+    }
+
+    /// The heights of the bottom and the lid before any terrain or warp, m.
+    pub fn heights(&self) -> [f64; 2] {
+        match &self.shape {
+            Shape::Box(BoxShape { lower, upper, .. }) => [lower, upper].map(|z| z[z.len() - 1]),
+            Shape::Sphere { top, .. } => [0.0, *top],
+        }
+    }
+
+    /// The number of elements in the vertical.
+    pub fn levels(&self) -> usize {
+        self.elements[self.elements.len() - 1]
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Shape {
+    Box(BoxShape),
+    Sphere {
+        /// A copy of [`Constants::planet_radius`].
+        #[serde(skip)]
+        radius: f64,
+        top: f64,
+    },
+}
+
+/// `lower`, `upper` and `warp` have one item for each of [`Axis::spanning`].
+#[derive(Clone, Debug, Serialize)]
+pub struct BoxShape {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub periodic: Vec<Axis>,
+    pub warp: Option<Warp>,
 }
 
 /// A map of the node positions.
@@ -268,6 +319,9 @@ pub struct OutputSettings {
     pub formats: Vec<Format>,
     /// The fields to draw.
     pub fields: Vec<Field>,
+    /// Pictures are maps at this height, m. Without one they show the middle x-z slice of a box,
+    /// or the ground of a sphere.
+    pub map_height: Option<f64>,
     /// The size of `grid.nc` along each axis of the mesh.
     pub grid_points: Vec<usize>,
 }

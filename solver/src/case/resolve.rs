@@ -7,21 +7,16 @@ use super::document::Document;
 use super::error::Origin;
 use super::value::{Entry, choice};
 use super::{
-    Axis, Case, CaseError, Choice, Constants, Equations, Field, Forcing, Form, Format, Formula,
-    InitialSettings, Integrator, Math, MeshKind, MeshSettings, Method, OutputSettings, Precision,
-    Profile, Space, Sponge, TimeSettings, Tuning, Warp,
+    Axis, Case, CaseError, Choice, Constants, Equations, Field, Forcing, Form, Formula,
+    InitialSettings, Integrator, Math, Method, Precision, Profile, Space, Sponge, TimeSettings,
+    Tuning, resolve_mesh, resolve_output,
 };
-use crate::basis::MAX_ORDER;
 use crate::expression::{Expression, Scope};
 use crate::spelling::{closest, did_you_mean};
 
-/// Node numbers must fit a 32-bit signed index.
-const MAX_NODES: usize = i32::MAX as usize;
-const MAX_GRID_POINTS: usize = 1 << 26;
-const MAX_RECORDS: f64 = 1e6;
 const MAX_ELEMENTS_PER_BLOCK: usize = 64;
 
-const IN_A_SLICE: &str = "a 2-D box is an x-z slice, with winds u and w";
+pub const IN_A_SLICE: &str = "a 2-D box is an x-z slice, with winds u and w";
 
 choice! {
     ProfileKind { Neutral = "neutral", Stratified = "stratified", Isothermal = "isothermal" }
@@ -30,29 +25,25 @@ choice! {
 
 pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
     let constants = constants(document)?;
-    let mut mesh = mesh(document, &constants)?;
+    let mut mesh = resolve_mesh::mesh(document, &constants)?;
     let dimension = mesh.dimension();
 
     let mut define = BTreeMap::new();
     for (name, entry) in document.definitions() {
         define.insert(name.to_owned(), entry.expression()?);
     }
-    let coordinates: Vec<_> =
-        Axis::spanning(dimension).iter().map(|&axis| (axis.name(), axis as usize)).collect();
+    let coordinates: Vec<_> = if mesh.is_sphere() {
+        vec![("lon", 0), ("lat", 1), ("z", 2)]
+    } else {
+        Axis::spanning(dimension).iter().map(|&axis| (axis.name(), axis as usize)).collect()
+    };
     let scope = Scope::new(&coordinates, &define).map_err(|error| document.locate(error))?;
-    mesh.warp = document.optional("mesh.warp", |entry| {
-        let expressions = entry.per_axis(dimension, Entry::expression)?;
-        let program = scope.compile(&expressions).map_err(|error| document.locate(error))?;
-        Ok(Warp { expressions, program })
-    })?;
+    resolve_mesh::add_maps(&mut mesh, document, &scope)?;
 
     let initial = initial(document, &scope, dimension)?;
     let sponge = sponge(document, &scope)?;
-    let warp = mesh.warp.iter().flat_map(|warp| &warp.expressions);
-    let expressions = define
-        .values()
-        .chain(initial.expressions.values())
-        .chain(warp)
+    let expressions = (define.values().chain(initial.expressions.values()))
+        .chain(resolve_mesh::expressions(&mesh))
         .chain(sponge.iter().map(|sponge| &sponge.rate.expression));
     refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
 
@@ -63,7 +54,7 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
         math: document.optional("math", Entry::choice)?.unwrap_or(Math::Fast),
         method: method(document)?,
         reference: reference(document, &constants)?,
-        output: output(document, &mesh, &time)?,
+        output: resolve_output::output(document, &mesh, &time)?,
         forcing: document
             .optional("forcing.file", |entry| Ok(Forcing { file: document.path(entry)? }))?,
         tuning: Tuning {
@@ -108,63 +99,6 @@ fn constants(document: &Document) -> Result<Constants, CaseError> {
     })
 }
 
-/// Everything but the warp, which needs the definitions, which need the dimension.
-fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, CaseError> {
-    let kind = document.optional("mesh.kind", Entry::choice)?.unwrap_or(MeshKind::Box);
-    // With the least element size below, this keeps volumes within the range of f32.
-    let coordinate = |entry: &Entry| entry.number_that("within ±1e12", |x| x.abs() <= 1e12);
-    let lower_entry = document.required("mesh.lower")?;
-    let lower = lower_entry.list(coordinate)?;
-    let dimension = lower.len();
-    if !(2..=3).contains(&dimension) {
-        return Err(lower_entry.expected("a list of 2 (x, z) or 3 (x, y, z)"));
-    }
-    let upper = document.required("mesh.upper")?.per_axis(dimension, coordinate)?;
-    let elements = document
-        .required("mesh.elements")?
-        .per_axis(dimension, |entry| entry.count(1..=MAX_NODES))?;
-    let order = document.optional("mesh.order", |entry| entry.count(1..=MAX_ORDER))?.unwrap_or(4);
-
-    let nodes = product(&elements) * ((order + 1) as f64).powi(dimension as i32);
-    if nodes > MAX_NODES as f64 {
-        let rule = format!("gives {nodes:.2e} nodes at order {order}; the limit is {MAX_NODES}");
-        return Err(document.invalid("mesh.elements", rule));
-    }
-    for (i, axis) in Axis::spanning(dimension).iter().enumerate() {
-        let (axis, from, to) = (axis.name(), lower[i], upper[i]);
-        if to <= from {
-            let rule = format!("must exceed `mesh.lower`, but {axis} runs from {from} to {to}");
-            return Err(document.invalid("mesh.upper", rule));
-        }
-        let size = (to - from) / elements[i] as f64;
-        if size < 1e-7 * from.abs().max(to.abs()).max(0.01) {
-            let rule = format!("gives elements of {size:.2e} m in {axis}, too small to represent");
-            return Err(document.invalid("mesh.upper", rule));
-        }
-    }
-
-    let periodic = document.optional("mesh.periodic", Entry::choices)?.unwrap_or_default();
-    if dimension == 2 && periodic.contains(&Axis::Y) {
-        let rule = "cannot include \"y\": a 2-D box is an x-z slice";
-        return Err(document.invalid("mesh.periodic", rule));
-    }
-    if constants.gravity > 0.0 && periodic.contains(&Axis::Z) {
-        let rule = "can include \"z\" only if `constants.gravity` is 0";
-        return Err(document.invalid("mesh.periodic", rule));
-    }
-    document.refuse_unused("constants.planet_radius", "mesh.kind", "in a box")?;
-    if dimension == 2 && constants.rotation_rate != 0.0 {
-        let rule = format!("must be 0, as the Coriolis force would turn u into v: {IN_A_SLICE}");
-        return Err(document.invalid("constants.rotation_rate", rule));
-    }
-    Ok(MeshSettings { kind, lower, upper, elements, order, periodic, warp: None })
-}
-
-/// In floating point, which cannot overflow here.
-fn product(counts: &[usize]) -> f64 {
-    counts.iter().map(|&count| count as f64).product()
-}
-
 fn method(document: &Document) -> Result<Method, CaseError> {
     const EQUATIONS: &str = "method.equations";
     let space = document.optional("method.space", Entry::choice)?.unwrap_or(Space::Dg);
@@ -188,7 +122,11 @@ fn method(document: &Document) -> Result<Method, CaseError> {
     })
 }
 
-fn formula(document: &Document, scope: &Scope, key: &str) -> Result<Option<Formula>, CaseError> {
+pub fn formula(
+    document: &Document,
+    scope: &Scope,
+    key: &str,
+) -> Result<Option<Formula>, CaseError> {
     document.optional(key, |entry| {
         let expression = entry.expression()?;
         let program = scope.compile([&expression]).map_err(|error| document.locate(error))?;
@@ -277,7 +215,7 @@ fn time(document: &Document) -> Result<TimeSettings, CaseError> {
 }
 
 /// A length of time that divides the `run` into at most `limit` `parts`.
-fn interval(entry: &Entry, run: Range<f64>, limit: f64, parts: &str) -> Result<f64, CaseError> {
+pub fn interval(entry: &Entry, run: Range<f64>, limit: f64, parts: &str) -> Result<f64, CaseError> {
     let (length, end) = (entry.positive()?, run.end);
     if (end - run.start) / length > limit {
         let rule = format!("gives more than {limit:e} {parts} up to `time.end` = {end:?}");
@@ -287,60 +225,4 @@ fn interval(entry: &Entry, run: Range<f64>, limit: f64, parts: &str) -> Result<f
         return Err(entry.invalid(format!("would be lost in the rounding of a clock at {end:?} s")));
     }
     Ok(length)
-}
-
-fn output(
-    document: &Document,
-    mesh: &MeshSettings,
-    time: &TimeSettings,
-) -> Result<OutputSettings, CaseError> {
-    let every = document.optional("output.every", |entry| {
-        interval(entry, time.start..time.end, MAX_RECORDS, "records")
-    })?;
-    let formats = document
-        .optional("output.formats", Entry::choices)?
-        .unwrap_or_else(|| vec![Format::Grid, Format::Png]);
-    for (key, format) in [("output.fields", Format::Png), ("output.grid_points", Format::Grid)] {
-        if !formats.contains(&format) {
-            let reason = format!("unless `output.formats` includes {:?}", format.name());
-            document.refuse_unused(key, "output.formats", &reason)?;
-        }
-    }
-
-    let fields = document
-        .optional("output.fields", Entry::choices)?
-        .unwrap_or_else(|| vec![Field::ThetaPerturbation]);
-    if fields.is_empty() {
-        let rule = "is empty; to draw nothing, leave \"png\" out of `output.formats`";
-        return Err(document.invalid("output.fields", rule));
-    }
-    if mesh.dimension() == 2 && fields.contains(&Field::V) {
-        let rule = format!("cannot include \"v\": {IN_A_SLICE}");
-        return Err(document.invalid("output.fields", rule));
-    }
-
-    let grid_points = document.optional("output.grid_points", |entry| {
-        let points = entry.per_axis(mesh.dimension(), |item| item.count(2..=MAX_GRID_POINTS))?;
-        if product(&points) > MAX_GRID_POINTS as f64 {
-            return Err(entry.invalid(format!("gives more than {MAX_GRID_POINTS} points")));
-        }
-        Ok(points)
-    })?;
-    let grid_points = grid_points.unwrap_or_else(|| default_grid_points(mesh));
-    Ok(OutputSettings { every, formats, fields, grid_points })
-}
-
-/// The mean node spacing: halved on small meshes, for smooth plots, and widened on large ones.
-fn default_grid_points(mesh: &MeshSettings) -> Vec<usize> {
-    const SMALL: f64 = (1 << 17) as f64;
-    const LARGEST: f64 = (1 << 20) as f64;
-    let points_at = |refinement: f64| -> Vec<usize> {
-        let intervals = mesh.elements.iter().map(|count| (count * mesh.order) as f64 * refinement);
-        intervals.map(|intervals| intervals.ceil() as usize + 1).collect()
-    };
-    let mut refinement = if product(&points_at(2.0)) <= SMALL { 2.0 } else { 1.0 };
-    while product(&points_at(refinement)) > LARGEST {
-        refinement *= 0.95;
-    }
-    points_at(refinement)
 }

@@ -23,8 +23,19 @@ macro_rules! built_in {
 }
 
 impl BuiltIn {
-    pub const ALL: &[Self] =
-        built_in!["vortex", "rising-bubble", "gravity-wave", "rising-bubble-3d"];
+    pub const ALL: &[Self] = built_in![
+        "vortex",
+        "rising-bubble",
+        "colliding-bubbles",
+        "density-current",
+        "gravity-wave",
+        "mountain",
+        "schaer-mountain",
+        "mountain-3d",
+        "rising-bubble-3d",
+        "acoustic-wave",
+        "rest"
+    ];
 
     pub fn find(name: &str) -> Result<&'static Self, CaseError> {
         let found = Self::ALL.iter().find(|case| case.name.eq_ignore_ascii_case(name));
@@ -54,6 +65,17 @@ pub struct Source {
     pub text: String,
 }
 
+impl From<&BuiltIn> for Source {
+    fn from(case: &BuiltIn) -> Self {
+        Self {
+            name: case.name.to_owned(),
+            label: format!("{} (built in)", case.name),
+            directory: PathBuf::new(),
+            text: case.text.to_owned(),
+        }
+    }
+}
+
 impl Source {
     /// A file wins over a built-in case of the same name. A directory does not, because results
     /// are often kept in one named after their case.
@@ -61,12 +83,7 @@ impl Source {
         let path = Path::new(name_or_path);
         let absent = matches!(path.try_exists(), Ok(false));
         match BuiltIn::find(name_or_path) {
-            Ok(case) if !path.is_file() => Ok(Self {
-                name: case.name.to_owned(),
-                label: format!("{} (built in)", case.name),
-                directory: PathBuf::new(),
-                text: case.text.to_owned(),
-            }),
+            Ok(case) if !path.is_file() => Ok(case.into()),
             _ if absent => Err(CaseError::NotFound {
                 name: name_or_path.to_owned(),
                 suggestion: BuiltIn::closest_name(name_or_path),

@@ -8,6 +8,8 @@ use super::*;
 pub const MINIMAL: &str =
     "[mesh]\nlower = [0, 0]\nupper = [1, 1]\nelements = [2, 2]\n[time]\nend = 1\n";
 
+pub const SPHERE: &str = "[mesh]\nkind = 'sphere'\ntop = 1e4\nelements = [3, 2]\n[time]\nend = 1\n";
+
 pub fn load(text: &str, overrides: &[&str]) -> Result<Case, CaseError> {
     let source = source::Source {
         name: "test".into(),
@@ -50,7 +52,8 @@ fn every_misspelt_key_gets_its_line_and_a_suggestion() {
 fn every_key_is_read() {
     for key in KEYS {
         let argument = format!("{key}=[[true]]");
-        let message = message(MINIMAL, &[&argument]);
+        let text = if ["mesh.top", "output.map_height"].contains(key) { SPHERE } else { MINIMAL };
+        let message = message(text, &[&argument]);
         assert!(message.starts_with(&format!("--set {argument}: `{key}` must be")), "{message}");
     }
 }
@@ -110,7 +113,11 @@ fn bad_values_are_refused_with_their_cause() {
         ("constants.planet_radius=1e6", "no effect in a box"),
         ("sponge.velocity_only=true", "no effect without `sponge.rate`"),
         ("time.start=2", "after `time.end`"),
-        ("mesh.terrain=0", "not available in this version"),
+        ("mesh.terrain_file=hill.txt", "not available in this version"),
+        ("mesh.terrain=x * z", "cannot depend on z"),
+        ("mesh.stretch=x", "z alone"),
+        ("mesh.top=1", "no effect in a box"),
+        ("output.map_height=0.5", "drawn whole"),
         ("output.formats=grid,vtk", "not available in this version"),
         ("output.formats=grid,grid", "twice"),
         ("time.end=nan", "finite"),
@@ -119,7 +126,7 @@ fn bad_values_are_refused_with_their_cause() {
         ("time.dt=1e-300", "steps"),
         ("output.every=1e-9", "records"),
         ("mesh.order=16", "from 1 to 15"),
-        ("mesh.elements=[2000000000, 2000000000]", "nodes at order 4"),
+        ("mesh.elements=[2000000, 2000000]", "nodes at order 4"),
         ("mesh.elements=[1, 2, 3]", "a list of 2"),
         ("mesh.upper=[1, 0]", "z runs from 0 to 0"),
         ("mesh.upper=[1, 1e-200]", "too small"),
@@ -208,4 +215,22 @@ fn a_path_is_relative_to_where_it_was_written() {
     let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap().file;
     assert_eq!(file(&[]), PathBuf::from("cases/drag.rs"));
     assert_eq!(file(&["forcing.file=mine/heat.rs"]), PathBuf::from("mine/heat.rs"));
+}
+
+#[test]
+fn a_sphere_refuses_what_belongs_to_a_box() {
+    for (argument, cause) in [
+        ("mesh.periodic=x", "no effect on a sphere"),
+        ("mesh.elements=2,2,2", "a list of 2"),
+        ("mesh.elements=20000,1", "nodes at order 4"),
+        ("mesh.top=0.01", "too small"),
+        ("constants.planet_radius=1e20", "at most 1e12"),
+        ("initial.u=x", "the coordinates are lon, lat, z"),
+        ("output.map_height=2e4", "from 0 to 10000"),
+    ] {
+        let message = message(SPHERE, &[argument]);
+        assert!(message.starts_with("--set") && message.contains(cause), "{message}");
+    }
+    let through_a_definition = ["define.h=z / 2", "mesh.terrain=h"];
+    assert!(message(SPHERE, &through_a_definition).contains("cannot depend on z"));
 }

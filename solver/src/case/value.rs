@@ -146,7 +146,7 @@ impl Entry {
     ) -> Result<Vec<T>, CaseError> {
         let items = self.list(read)?;
         if items.len() != dimension {
-            return Err(self.expected(&format!("a list of {dimension}, like `mesh.lower`")));
+            return Err(self.expected(&format!("a list of {dimension}, one for each axis")));
         }
         Ok(items)
     }

@@ -160,6 +160,19 @@ pub struct Program {
 }
 
 impl Program {
+    /// Whether any output uses the coordinate with this `index`, directly or through a definition.
+    pub fn reads(&self, index: usize) -> bool {
+        let is_it =
+            |&register: &usize| matches!(self.code[register], Node::Variable(i) if i == index);
+        self.outputs.iter().any(is_it)
+            || self.code.iter().any(|node| match node {
+                Node::Number(_) | Node::Variable(_) => false,
+                Node::Unary(_, operand) => is_it(operand),
+                Node::Binary(_, operands) => operands.iter().any(is_it),
+                Node::If(operands) => operands.iter().any(is_it),
+            })
+    }
+
     /// Sets `values` to the outputs at `position`, in the order they were compiled.
     pub fn evaluate(&self, position: [f64; 3], values: &mut [f64]) {
         // Programs of ordinary size need no allocation.

@@ -1,39 +1,41 @@
-//! Builds a box of equal elements, numbered with x changing fastest and z slowest, and warps it.
+//! Builds a box, numbered with x changing fastest and z slowest: stretched, then warped, then
+//! lifted onto its terrain.
 
 use rayon::prelude::*;
 
-use super::{Link, Location, Mesh, MeshError, Orientation, add_scaled, difference, dot};
-use crate::basis::Basis;
-use crate::case::{Axis, Choice, MeshSettings, Warp};
+use super::vertical::{Terrain, level_edges};
+use super::{
+    Link, Location, Mesh, MeshError, Orientation, add_scaled, difference, dot, even_edges,
+    nodes_between,
+};
+use crate::case::{Axis, BoxShape, Choice, MeshSettings, Warp};
 
 /// The mismatch of periodic sides, as a share of their distance, that is put down to rounding.
 const PERIODIC_TOLERANCE: f64 = 1e-9;
-/// An element is flat where J is below this share of its largest J.
-const FLATNESS_TOLERANCE: f64 = 1e-10;
+/// The step in the terrain between periodic sides, as a share of its relief, that is closed
+/// without complaint. The waves that it sheds are weaker than the terrain's own by about as much.
+const CLOSABLE_STEP: f64 = 1e-3;
+/// The lower limit of any coordinate, m.
+const FLOOR: f64 = -1e12;
 
-pub fn build(settings: &MeshSettings) -> Result<Mesh, MeshError> {
-    let mut mesh = Mesh {
-        dimension: settings.dimension(),
-        basis: Basis::new(settings.order),
-        radius: None,
-        periods: Vec::new(),
-        positions: Vec::new(),
-        links: Vec::new(),
+pub fn build(settings: &MeshSettings, shape: &BoxShape) -> Result<Mesh, MeshError> {
+    let lattice = Lattice {
+        elements: &settings.elements,
+        periodic: &shape.periodic,
+        axes: Axis::spanning(settings.dimension()),
     };
-    let lattice = Lattice { settings, axes: Axis::spanning(mesh.dimension) };
-    let (elements, faces) = (lattice.element_count(), mesh.faces_per_element());
-    let nodes = elements * mesh.nodes_per_element();
-    mesh.positions
-        .try_reserve_exact(nodes)
-        .and_then(|()| mesh.links.try_reserve_exact(elements * faces))
-        .map_err(|_| MeshError::OutOfMemory { nodes })?;
+    let mut mesh = Mesh::with_capacity(settings, lattice.element_count())?;
+    let mut edges: Vec<_> = (0..mesh.dimension - 1)
+        .map(|i| even_edges(shape.lower[i], shape.upper[i], settings.elements[i]))
+        .collect();
+    edges.push(level_edges(settings)?);
 
     let node_indices: Vec<_> =
         (0..mesh.nodes_per_element()).map(|node| mesh.node_indices(node)).collect();
-    for element in 0..elements {
-        mesh.links.extend((0..faces).map(|face| lattice.link(element, face)));
+    for element in 0..lattice.element_count() {
+        mesh.links.extend((0..mesh.faces_per_element()).map(|face| lattice.link(element, face)));
         let lines: Vec<_> = (0..mesh.dimension)
-            .map(|direction| lattice.coordinates(element, direction, &mesh.basis))
+            .map(|i| nodes_between(&edges[i], lattice.index(element, i), &mesh.basis))
             .collect();
         mesh.positions.extend(node_indices.iter().map(|indices| {
             let mut position = [0.0; 3];
@@ -44,22 +46,28 @@ pub fn build(settings: &MeshSettings) -> Result<Mesh, MeshError> {
         }));
     }
 
-    if let Some(warp) = &settings.warp {
+    if let Some(warp) = &shape.warp {
         apply_warp(&mut mesh, warp)?;
     }
-    for direction in (0..mesh.dimension).filter(|&direction| lattice.is_periodic(direction)) {
-        let period = align_periodic_sides(&mut mesh, &lattice, direction)?;
-        mesh.periods.push(period);
+    align_periodic_sides(&mut mesh, &lattice)?;
+    if shape.warp.is_some() {
+        mesh.refuse_inverted_elements("`mesh.warp`")?;
     }
-    if settings.warp.is_some() {
-        refuse_inverted_elements(&mesh)?;
+    if let Some(terrain) = Terrain::of(settings, FLOOR) {
+        apply_terrain(&mut mesh, &lattice, &terrain)?;
+        // Upright columns that end below the lid cannot fold.
+        if shape.warp.is_some() {
+            align_periodic_sides(&mut mesh, &lattice)?;
+            mesh.refuse_inverted_elements("`mesh.terrain`, on top of `mesh.warp`,")?;
+        }
     }
     Ok(mesh)
 }
 
 /// The box before it is warped.
 struct Lattice<'a> {
-    settings: &'a MeshSettings,
+    elements: &'a [usize],
+    periodic: &'a [Axis],
     /// The axis of each reference direction.
     axes: &'static [Axis],
 }
@@ -70,20 +78,20 @@ impl Lattice<'_> {
     }
 
     fn stride(&self, direction: usize) -> usize {
-        self.settings.elements[..direction].iter().product()
+        self.elements[..direction].iter().product()
     }
 
     fn index(&self, element: usize, direction: usize) -> usize {
-        element / self.stride(direction) % self.settings.elements[direction]
+        element / self.stride(direction) % self.elements[direction]
     }
 
     fn is_periodic(&self, direction: usize) -> bool {
-        self.settings.periodic.contains(&self.axes[direction])
+        self.periodic.contains(&self.axes[direction])
     }
 
     fn link(&self, element: usize, face: usize) -> Link {
         let (direction, is_upper) = (face / 2, face % 2 == 1);
-        let (index, count) = (self.index(element, direction), self.settings.elements[direction]);
+        let (index, count) = (self.index(element, direction), self.elements[direction]);
         let (last, step) = if is_upper { (count - 1, 1) } else { (0, count - 1) };
         if index == last && !self.is_periodic(direction) {
             return Link::Wall;
@@ -96,21 +104,22 @@ impl Lattice<'_> {
         }
     }
 
-    /// The coordinates of an element's nodes along one direction. Blending is exact at its ends,
-    /// so neighbours get the same bits.
-    fn coordinates(&self, element: usize, direction: usize, basis: &Basis) -> Vec<f64> {
-        let MeshSettings { lower, upper, elements, .. } = self.settings;
-        let edge = |index: usize| {
-            blend(lower[direction], upper[direction], index as f64 / elements[direction] as f64)
-        };
-        let index = self.index(element, direction);
-        let (from, to) = (edge(index), edge(index + 1));
-        basis.nodes.iter().map(|node| blend(from, to, (node + 1.0) / 2.0)).collect()
+    fn periodic_directions(&self) -> impl Iterator<Item = usize> {
+        (0..self.axes.len()).filter(|&direction| self.is_periodic(direction))
     }
-}
 
-fn blend(from: f64, to: f64, fraction: f64) -> f64 {
-    (1.0 - fraction) * from + fraction * to
+    /// The number within the whole mesh of each node on the lower side, and of its opposite.
+    fn opposite_nodes(&self, mesh: &Mesh, direction: usize) -> Vec<(usize, usize)> {
+        let count = mesh.nodes_per_element();
+        let last_element = (self.elements[direction] - 1) * self.stride(direction);
+        let across = last_element * count + mesh.basis.order() * mesh.stride(direction);
+        let face = mesh.face_nodes(2 * direction);
+        (0..self.element_count())
+            .filter(|&element| self.index(element, direction) == 0)
+            .flat_map(|element| mesh.walk_face(face).map(move |node| element * count + node))
+            .map(|lower| (lower, lower + across))
+            .collect()
+    }
 }
 
 fn apply_warp(mesh: &mut Mesh, warp: &Warp) -> Result<(), MeshError> {
@@ -129,41 +138,48 @@ fn apply_warp(mesh: &mut Mesh, warp: &Warp) -> Result<(), MeshError> {
     failure.map_or(Ok(()), |at| Err(MeshError::WarpNotFinite(at)))
 }
 
-/// Makes the upper side a translation of the lower one, and returns the translation. Any mismatch
-/// that remained would leak mass.
-fn align_periodic_sides(
-    mesh: &mut Mesh,
-    lattice: &Lattice,
-    direction: usize,
-) -> Result<[f64; 3], MeshError> {
-    let count = mesh.nodes_per_element();
-    let last_element = (lattice.settings.elements[direction] - 1) * lattice.stride(direction);
-    let across = last_element * count + mesh.basis.order() * mesh.stride(direction);
-    let period = difference(mesh.positions[across], mesh.positions[0]);
-    let length = |vector| dot(vector, vector).sqrt();
-    let lower_face = mesh.face_nodes(2 * direction);
-    for element in (0..mesh.element_count()).filter(|&e| lattice.index(e, direction) == 0) {
-        for node in mesh.walk_face(lower_face) {
-            let lower = element * count + node;
-            let mut image = mesh.positions[lower];
-            add_scaled(&mut image, 1.0, period);
-            let mismatch = length(difference(mesh.positions[lower + across], image));
-            if mismatch > PERIODIC_TOLERANCE * length(period).max(length(image)) {
-                let (axis, at) = (lattice.axes[direction].name(), mesh.location(element, node));
-                return Err(MeshError::PeriodicMismatch { axis, mismatch, at });
+fn apply_terrain(mesh: &mut Mesh, lattice: &Lattice, terrain: &Terrain) -> Result<(), MeshError> {
+    let height = |&position: &[f64; 3]| terrain.height(mesh.location_of(position));
+    let mut heights = mesh.positions.iter().map(height).collect::<Result<Vec<_>, _>>()?;
+    let extreme = |pick: fn(f64, f64) -> f64| heights.iter().copied().fold(heights[0], pick);
+    let limit = CLOSABLE_STEP * (extreme(f64::max) - extreme(f64::min));
+    for direction in lattice.periodic_directions() {
+        for (lower, upper) in lattice.opposite_nodes(mesh, direction) {
+            let mismatch = (heights[upper] - heights[lower]).abs();
+            if mismatch > limit {
+                let (axis, at) =
+                    (lattice.axes[direction].name(), mesh.location_of(mesh.positions[lower]));
+                return Err(MeshError::TerrainNotPeriodic { axis, mismatch, limit, at });
             }
-            mesh.positions[lower + across] = image;
+            heights[upper] = heights[lower];
         }
     }
-    Ok(period)
+    for ([_, _, z], height) in mesh.positions.iter_mut().zip(heights) {
+        *z = terrain.lift(*z, height);
+    }
+    Ok(())
 }
 
-fn refuse_inverted_elements(mesh: &Mesh) -> Result<(), MeshError> {
-    let failure = (0..mesh.element_count()).into_par_iter().find_map_first(|element| {
-        let jacobians = mesh.jacobians(element);
-        let least = FLATNESS_TOLERANCE * jacobians.iter().copied().fold(0.0, f64::max);
-        let node = jacobians.iter().position(|&j| !j.is_finite() || j <= least)?;
-        Some(MeshError::Inverted { element, at: mesh.location(element, node) })
-    });
-    failure.map_or(Ok(()), Err)
+/// Makes each upper periodic side a translation of the lower one, and records the translations.
+/// Any mismatch that remained would leak mass.
+fn align_periodic_sides(mesh: &mut Mesh, lattice: &Lattice) -> Result<(), MeshError> {
+    let length = |vector| dot(vector, vector).sqrt();
+    mesh.periods.clear();
+    for direction in lattice.periodic_directions() {
+        let pairs = lattice.opposite_nodes(mesh, direction);
+        let period = difference(mesh.positions[pairs[0].1], mesh.positions[pairs[0].0]);
+        for (lower, upper) in pairs {
+            let mut image = mesh.positions[lower];
+            add_scaled(&mut image, 1.0, period);
+            let mismatch = length(difference(mesh.positions[upper], image));
+            if mismatch > PERIODIC_TOLERANCE * length(period).max(length(image)) {
+                let (axis, at) =
+                    (lattice.axes[direction].name(), mesh.location_of(mesh.positions[lower]));
+                return Err(MeshError::PeriodicMismatch { axis, mismatch, at });
+            }
+            mesh.positions[upper] = image;
+        }
+        mesh.periods.push(period);
+    }
+    Ok(())
 }

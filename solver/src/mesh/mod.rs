@@ -10,14 +10,23 @@ mod faces;
 mod metrics;
 #[cfg(test)]
 mod rotation;
+mod sphere_builder;
 #[cfg(test)]
 mod tests;
+mod vertical;
+
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use rayon::prelude::*;
 
 pub use coordinates::Location;
 pub use faces::{Link, Orientation};
 
 use crate::basis::Basis;
-use crate::case::{MeshKind, MeshSettings};
+use crate::case::{MeshSettings, Shape};
+
+/// An element is flat where J is below this share of its largest J.
+const FLATNESS_TOLERANCE: f64 = 1e-10;
 
 #[derive(Clone, Debug)]
 pub struct Mesh {
@@ -40,10 +49,26 @@ pub enum MeshError {
     #[error("`mesh.warp` is not finite at {0}")]
     WarpNotFinite(Location),
     #[error(
-        "`mesh.warp` inverts or flattens element {element}, at the node that it moves to {at}; \
-         use a gentler warp"
+        "{cause} inverts or flattens element {element}, at the node that moves to {at}; make it \
+         gentler"
     )]
-    Inverted { element: usize, at: Location },
+    Inverted { cause: &'static str, element: usize, at: Location },
+    #[error("`mesh.stretch` must leave z = {end} in place, but moves it to {image:?}")]
+    StretchMovesEnd { end: f64, image: f64 },
+    #[error(
+        "`mesh.stretch` must rise with z, but moves the element edges at z = {} and {} to {:?} \
+         and {:?}", .edges[0], .edges[1], .images[0], .images[1]
+    )]
+    StretchNotRising { edges: [f64; 2], images: [f64; 2] },
+    #[error("`mesh.terrain` is {height:?} at {at}; it must be finite, and above {floor:e} m")]
+    TerrainOutOfRange { height: f64, floor: f64, at: Location },
+    #[error("`mesh.terrain` is {height:?} at {at}, and so reaches the lid, {depth} m above")]
+    TerrainThroughLid { height: f64, depth: f64, at: Location },
+    #[error(
+        "`mesh.terrain` must be periodic in {axis}, but differs by {mismatch:.2e} m between the \
+         two sides at {at}; at most {limit:.2e} m, a thousandth of its relief, can be closed"
+    )]
+    TerrainNotPeriodic { axis: &'static str, mismatch: f64, limit: f64, at: Location },
     #[error(
         "`mesh.warp` must keep the periodic sides in {axis} a translation apart, but they differ \
          from that by {mismatch:.2e} m at {at}"
@@ -86,9 +111,39 @@ impl Bounds {
 
 impl Mesh {
     pub fn new(settings: &MeshSettings) -> Result<Self, MeshError> {
-        match settings.kind {
-            MeshKind::Box => box_builder::build(settings),
+        match &settings.shape {
+            Shape::Box(shape) => box_builder::build(settings, shape),
+            &Shape::Sphere { radius, .. } => sphere_builder::build(settings, radius),
         }
+    }
+
+    /// A mesh with room for `elements`, but none in it yet.
+    fn with_capacity(settings: &MeshSettings, elements: usize) -> Result<Self, MeshError> {
+        let mut mesh = Self {
+            dimension: settings.dimension(),
+            basis: Basis::new(settings.order),
+            periods: Vec::new(),
+            radius: None,
+            positions: Vec::new(),
+            links: Vec::new(),
+        };
+        let (nodes, faces) = (elements * mesh.nodes_per_element(), mesh.faces_per_element());
+        mesh.positions
+            .try_reserve_exact(nodes)
+            .and_then(|()| mesh.links.try_reserve_exact(elements * faces))
+            .map_err(|_| MeshError::OutOfMemory { nodes })?;
+        Ok(mesh)
+    }
+
+    /// `cause` is the key that last moved the nodes.
+    fn refuse_inverted_elements(&self, cause: &'static str) -> Result<(), MeshError> {
+        let failure = (0..self.element_count()).into_par_iter().find_map_first(|element| {
+            let jacobians = self.jacobians(element);
+            let least = FLATNESS_TOLERANCE * jacobians.iter().copied().fold(0.0, f64::max);
+            let node = jacobians.iter().position(|&j| !j.is_finite() || j <= least)?;
+            Some(MeshError::Inverted { cause, element, at: self.location(element, node) })
+        });
+        failure.map_or(Ok(()), Err)
     }
 
     pub fn element_count(&self) -> usize {
@@ -117,9 +172,17 @@ impl Mesh {
         self.links[element * self.faces_per_element() + face]
     }
 
-    /// Visits every node.
+    /// The range of [`Self::coordinates`]. Visits every node.
     pub fn bounds(&self) -> Bounds {
-        Bounds::of(&self.positions)
+        if !self.is_sphere() {
+            return Bounds::of(&self.positions);
+        }
+        let heights = self.positions.iter().map(|&position| self.height(position));
+        let (ground, lid) =
+            heights.fold((f64::INFINITY, 0.0_f64), |(a, b), z| (a.min(z), b.max(z)));
+        // Subtracting the radius leaves noise of a nanometre.
+        let [ground, lid] = [ground, lid].map(|z| (z * 1e7).round() / 1e7 + 0.0);
+        Bounds { lower: [-PI, -FRAC_PI_2, ground], upper: [PI, FRAC_PI_2, lid] }
     }
 
     pub fn location(&self, element: usize, node: usize) -> Location {
@@ -155,4 +218,23 @@ pub fn add_scaled(sum: &mut [f64; 3], factor: f64, vector: [f64; 3]) {
     for (sum, component) in sum.iter_mut().zip(vector) {
         *sum += factor * component;
     }
+}
+
+/// Exact at both ends, so that neighbours get the same bits.
+fn blend(from: f64, to: f64, fraction: f64) -> f64 {
+    (1.0 - fraction) * from + fraction * to
+}
+
+/// The edges of `count` equal elements.
+fn even_edges(from: f64, to: f64, count: usize) -> Vec<f64> {
+    (0..=count).map(|index| blend(from, to, index as f64 / count as f64)).collect()
+}
+
+/// The coordinates of the nodes of element `index` in a row with these `edges`.
+fn nodes_between(edges: &[f64], index: usize, basis: &Basis) -> Vec<f64> {
+    basis
+        .nodes
+        .iter()
+        .map(|node| blend(edges[index], edges[index + 1], (node + 1.0) / 2.0))
+        .collect()
 }

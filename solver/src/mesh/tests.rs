@@ -138,3 +138,92 @@ fn bad_warps_are_refused_with_a_place() {
         assert!(error.is_bad_input() && error.to_string().contains(expected), "{error}");
     }
 }
+
+fn sphere(overrides: &[&str]) -> Result<Mesh, MeshError> {
+    Mesh::new(&Case::for_sphere_test(overrides).mesh)
+}
+
+fn volume(mesh: &Mesh) -> f64 {
+    (0..mesh.element_count()).flat_map(|e| mesh.metrics(e)).map(|m| m.mass).sum()
+}
+
+#[test]
+fn terrain_takes_its_volume_out_and_follows_the_warped_position() {
+    let hill = "mesh.terrain=x * (1 - x)";
+    for overrides in [&[hill][..], &[hill, "mesh.warp=(x + x^2) / 2, z", "mesh.stretch=z^2"]] {
+        let mesh = build(overrides).unwrap();
+        assert!((volume(&mesh) - 5.0 / 6.0).abs() < 1e-14);
+        assert!(mesh.positions(1)[..5].iter().all(|&[x, _, z]| z == x * (1.0 - x)));
+        assert!(mesh.positions(3)[20..].iter().all(|&[_, _, z]| z == 1.0));
+    }
+}
+
+#[test]
+fn stretching_moves_edges_and_leaves_elements_straight() {
+    let mesh = build(&["mesh.stretch=z^2", "mesh.order=2"]).unwrap();
+    let heights = |element| [0, 3, 6].map(|node| mesh.positions(element)[node][2]);
+    assert_eq!([heights(0), heights(2)], [[0.0, 0.125, 0.25], [0.25, 0.625, 1.0]]);
+}
+
+#[test]
+fn a_slight_step_in_periodic_terrain_is_closed() {
+    let mesh = build(&["mesh.periodic=x", "mesh.terrain=x * (1.0002 - x)"]).unwrap();
+    assert_eq!(mesh.positions(1)[4], [1.0, 0.0, 0.0]);
+    assert_eq!(mesh.periods, [[1.0, 0.0, 0.0]]);
+}
+
+#[test]
+fn bad_terrain_and_stretching_are_refused_with_their_cause() {
+    for (argument, expected) in [
+        ("mesh.terrain=4 * x * (1 - x)", "is 1.0 at x = 0.5, z = 0, and so reaches the lid"),
+        ("mesh.terrain=log(x)", "is -inf at x = 0"),
+        ("mesh.terrain=x * (1.01 - x)", "periodic in x, but differs by 1.00e-2 m"),
+        ("mesh.stretch=2 * z", "leave z = 1 in place"),
+        ("mesh.stretch=z + 4 * z * (1 - z)", "z = 0.5 and 1 to 1.5 and 1.0"),
+        ("mesh.stretch=sqrt(z * (2 * z - 1.5) * 2)", "must rise"),
+    ] {
+        let error = build(&["mesh.periodic=x", argument]).unwrap_err();
+        assert!(error.is_bad_input() && error.to_string().contains(expected), "{error}");
+    }
+    let error = sphere(&["mesh.terrain=if(lat > 1.5, 2e4, 0)"]).unwrap_err().to_string();
+    assert!(error.contains("lat = 90°, z = 0, and so reaches the lid"), "{error}");
+}
+
+#[test]
+fn the_sphere_closes_up_bit_for_bit() {
+    for across in 1..=4_usize {
+        let elements = format!("mesh.elements={across},2");
+        let mesh = sphere(&[&elements, "mesh.terrain=900 * cos(lat) * sin(lon + 1)"]).unwrap();
+        let bits = |element: usize, node: usize| mesh.positions(element)[node].map(f64::to_bits);
+        let mut walls = 0;
+        for (element, face) in (0..mesh.element_count() * 6).map(|n| (n / 6, n % 6)) {
+            let Link::Neighbour { element: other, face: other_face, orientation } =
+                mesh.link(element, face)
+            else {
+                walls += 1;
+                continue;
+            };
+            assert_ne!(other, element);
+            let back = Link::Neighbour { element, face, orientation };
+            assert_eq!(mesh.link(other, other_face), back);
+            let theirs = mesh.walk_face(mesh.neighbour_nodes(other_face, orientation));
+            for (ours, theirs) in mesh.walk_face(mesh.face_nodes(face)).zip(theirs) {
+                assert_eq!(bits(element, ours), bits(other, theirs));
+            }
+        }
+        assert_eq!(walls, 2 * 6 * across * across);
+        // Euler's formula gives the number of distinct columns, each of 2 * 4 + 1 nodes.
+        let distinct: std::collections::HashSet<_> =
+            mesh.positions.iter().map(|position| position.map(f64::to_bits)).collect();
+        assert_eq!(distinct.len(), (6 * (4 * across).pow(2) + 2) * 9);
+    }
+}
+
+#[test]
+fn the_shell_has_its_volume_and_equal_angles() {
+    let mesh = sphere(&["constants.planet_radius=2e4", "mesh.order=7"]).unwrap();
+    assert!((volume(&mesh) / (4.0 / 3.0 * PI * 19e12) - 1.0).abs() < 1e-8);
+    assert_eq!(mesh.location(4, 0).to_string(), "lon = -15°, lat = -14.5108°, z = 0");
+    assert_eq!(mesh.location(54 + 9 + 5, 0).to_string(), "lon = 105°, lat = -14.5108°, z = 5000");
+    assert_eq!((mesh.bounds().lower[2], mesh.bounds().upper[2]), (0.0, 1e4));
+}

@@ -4,7 +4,8 @@ use std::io;
 use std::path::Path;
 
 use super::netcdf::{Attribute, Header, Type, UNLIMITED, Variable, Writer};
-use super::sampler::Sampler;
+use super::record::Record;
+use super::sampler::{Grid, Levels, Sampler};
 use super::snapshot::Snapshot;
 use crate::case::{Axis, Case, Choice, Field};
 use crate::mesh::Mesh;
@@ -25,11 +26,17 @@ pub struct GridFile {
 impl GridFile {
     pub fn create(path: &Path, case: &Case, mesh: &Mesh) -> io::Result<Self> {
         let axes = Axis::spanning(mesh.dimension);
-        let bounds = mesh.bounds();
+        let mut bounds = mesh.bounds();
+        if mesh.is_sphere() {
+            bounds.lower[..2].copy_from_slice(&[-180.0, -90.0]);
+            bounds.upper[..2].copy_from_slice(&[180.0, 90.0]);
+        }
         let mut lines = [vec![0.0], vec![0.0], vec![0.0]];
         for (&axis, &count) in axes.iter().zip(&case.output.grid_points) {
             let (lower, upper) = (bounds.lower[axis as usize], bounds.upper[axis as usize]);
-            let point = |i: usize| lower + (upper - lower) * i as f64 / (count - 1) as f64;
+            // The last longitude would repeat the first.
+            let intervals = if mesh.is_sphere() && axis == Axis::X { count } else { count - 1 };
+            let point = |i: usize| lower + (upper - lower) * i as f64 / intervals as f64;
             lines[axis as usize] = (0..count).map(point).collect();
         }
         let mut fields = Field::ALL.to_vec();
@@ -37,26 +44,34 @@ impl GridFile {
 
         let mut header = header(case);
         for &axis in axes.iter().rev() {
-            let mut variable = coordinate(axis, vec![header.dimensions.len()]);
+            let mut variable = coordinate(axis, mesh.is_sphere(), vec![header.dimensions.len()]);
             variable.attributes.push(("axis", Attribute::Text(["X", "Y", "Z"][axis as usize])));
+            header.dimensions.push((variable.name, lines[axis as usize].len()));
             header.variables.push(variable);
-            header.dimensions.push((axis.name(), lines[axis as usize].len()));
         }
         let fill = || ("_FillValue", Attribute::Float(FILL_VALUE));
-        add_record_variables(&mut header, &fields, Type::Float, fill);
+        add_record_variables(&mut header, mesh, &fields, Type::Float, fill);
 
         let mut writer = Writer::create(path, &header)?;
         for &axis in axes.iter().rev() {
             writer.doubles(lines[axis as usize].iter().copied())?;
         }
         writer.end_fixed_variables()?;
-        Ok(Self { writer, sampler: Sampler::new(mesh, &lines), fields })
+        let [mut x, mut y, z] = lines;
+        if mesh.is_sphere() {
+            x.iter_mut().chain(&mut y).for_each(|angle| *angle = angle.to_radians());
+        }
+        Ok(Self {
+            writer,
+            sampler: Sampler::new(mesh, Grid { x, y, z: Levels::Heights(z) }),
+            fields,
+        })
     }
 
-    pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> io::Result<()> {
-        self.writer.doubles([time])?;
+    pub fn write(&mut self, record: &Record) -> io::Result<()> {
+        self.writer.doubles([record.time])?;
         for &field in &self.fields {
-            let values = self.sampler.sample(snapshot.field(field)).into_iter();
+            let values = record.sample(field, &self.sampler).into_iter();
             self.writer
                 .floats(values.map(|value| if value.is_nan() { FILL_VALUE } else { value }))?;
         }
@@ -74,7 +89,17 @@ impl NodesFile {
         let mut header = header(case);
         header.dimensions.push(("element", mesh.element_count()));
         header.dimensions.push(("node", mesh.nodes_per_element()));
-        header.variables.extend(Axis::ALL.iter().map(|&axis| coordinate(axis, vec![1, 2])));
+        let places = Axis::ALL.iter().map(|&axis| coordinate(axis, mesh.is_sphere(), vec![1, 2]));
+        header.variables.extend(places);
+        if mesh.is_sphere() {
+            header.variables[2].name = "height";
+            header.variables.extend(Axis::ALL.iter().map(|axis| Variable {
+                name: axis.name(),
+                data_type: Type::Double,
+                dimensions: vec![1, 2],
+                attributes: described("Cartesian position from the centre of the planet", "m"),
+            }));
+        }
         let volume_units = if mesh.dimension == 2 { "m2" } else { "m3" };
         header.variables.push(Variable {
             name: "weight",
@@ -82,14 +107,28 @@ impl NodesFile {
             dimensions: vec![1, 2],
             attributes: described("share of the volume of the element", volume_units),
         });
-        let located = || ("coordinates", Attribute::Text("x y z"));
-        add_record_variables(&mut header, Field::ALL, Type::Double, located);
+        let located = || {
+            (
+                "coordinates",
+                Attribute::Text(if mesh.is_sphere() { "lon lat height" } else { "x y z" }),
+            )
+        };
+        add_record_variables(&mut header, mesh, Field::ALL, Type::Double, located);
 
         let mut writer = Writer::create(path, &header)?;
         let elements = || 0..mesh.element_count();
+        let positions = || elements().flat_map(|element| mesh.positions(element));
+        if mesh.is_sphere() {
+            for (axis, unit) in
+                [1_f64.to_degrees(), 1_f64.to_degrees(), 1.0].into_iter().enumerate()
+            {
+                writer.doubles(
+                    positions().map(|&position| unit * mesh.coordinates(position)[axis]),
+                )?;
+            }
+        }
         for &axis in Axis::ALL {
-            let positions = elements().flat_map(|element| mesh.positions(element));
-            writer.doubles(positions.map(|position| position[axis as usize]))?;
+            writer.doubles(positions().map(|position| position[axis as usize]))?;
         }
         writer.doubles(elements().flat_map(|element| mesh.metrics(element)).map(|m| m.mass))?;
         writer.end_fixed_variables()?;
@@ -118,17 +157,26 @@ fn header(case: &Case) -> Header<'_> {
     }
 }
 
-fn coordinate(axis: Axis, dimensions: Vec<usize>) -> Variable<'static> {
-    let mut attributes = described(["x", "y", "height"][axis as usize], "m");
+fn coordinate(axis: Axis, on_sphere: bool, dimensions: Vec<usize>) -> Variable<'static> {
+    let (name, long_name, units) = match axis {
+        Axis::X if on_sphere => ("lon", "longitude", "degrees_east"),
+        Axis::Y if on_sphere => ("lat", "latitude", "degrees_north"),
+        Axis::X | Axis::Y => (axis.name(), axis.name(), "m"),
+        Axis::Z => ("z", "height", "m"),
+    };
+    let mut attributes = described(long_name, units);
     if axis == Axis::Z {
         attributes.push(("positive", Attribute::Text("up")));
+    } else if on_sphere {
+        attributes.push(("standard_name", Attribute::Text(long_name)));
     }
-    Variable { name: axis.name(), data_type: Type::Double, dimensions, attributes }
+    Variable { name, data_type: Type::Double, dimensions, attributes }
 }
 
 /// Adds the time, then `fields` over all the dimensions.
 fn add_record_variables<'a>(
     header: &mut Header<'a>,
+    mesh: &Mesh,
     fields: &[Field],
     data_type: Type,
     extra_attribute: impl Fn() -> (&'a str, Attribute<'a>),
@@ -139,7 +187,7 @@ fn add_record_variables<'a>(
     let time = Variable { name: "time", data_type: Type::Double, dimensions: vec![0], attributes };
     header.variables.push(time);
     for &field in fields {
-        let description = field.description();
+        let description = field.description(mesh.is_sphere());
         let mut attributes = described(description.long_name, description.cf_units);
         let standard_name = description.standard_name.map(Attribute::Text);
         attributes.extend(standard_name.map(|name| ("standard_name", name)));

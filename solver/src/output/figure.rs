@@ -25,14 +25,36 @@ const BAR_WIDTH: usize = 18;
 type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 type Drawn = Result<(), Box<dyn std::error::Error + Send + Sync>>;
 
+/// One axis of the raster.
+pub struct Ruler {
+    pub label: String,
+    pub range: Range<f64>,
+    /// The distance between ticks; a round one is chosen without it.
+    pub step: Option<f64>,
+}
+
+impl Ruler {
+    fn axis(&self) -> RangedCoordf64 {
+        self.range.clone().into()
+    }
+
+    fn ticks(&self, most: usize) -> Vec<f64> {
+        let Some(step) = self.step else {
+            return self.axis().key_points(most);
+        };
+        let multiples = (self.range.start / step).ceil() as i32..=(self.range.end / step) as i32;
+        multiples.map(|multiple| f64::from(multiple) * step).collect()
+    }
+}
+
 pub struct Figure<'a> {
     pub title: &'a str,
     pub subtitle: &'a str,
-    /// The extent of the raster, in m.
-    pub x: Range<f64>,
-    pub z: Range<f64>,
+    pub axes: &'a [Ruler; 2],
     /// One value for each pixel, in rows of `width` from the bottom up.
     pub values: &'a [f32],
+    /// The pixels to darken, by their index in `values`.
+    pub outline: &'a [usize],
     pub width: usize,
     pub scale: ColourScale,
     pub units: &'a str,
@@ -72,6 +94,10 @@ impl Figure<'_> {
             let value = lower + (upper - lower) * (level as f64 + 0.5) / self.height() as f64;
             row[LEFT + self.width + BAR_GAP..][..BAR_WIDTH].fill(self.scale.colour(value));
         }
+        for index in self.outline {
+            let (row, column) = (TOP + self.height() - 1 - index / self.width, index % self.width);
+            pixels[row * image_width + LEFT + column] = [70; 3];
+        }
     }
 
     fn annotate(&self, canvas: &Canvas) -> Drawn {
@@ -91,29 +117,28 @@ impl Figure<'_> {
     }
 
     fn draw_axes(&self, canvas: &Canvas) -> Drawn {
-        let in_kilometres = self.x.start.abs().max(self.x.end.abs()) >= 1e4;
-        let (unit, metres) = if in_kilometres { ("km", 1e3) } else { ("m", 1.0) };
-        let scaled = |range: &Range<f64>| range.start / metres..range.end / metres;
-        let mut chart = ChartBuilder::on(canvas)
-            .margin_top(TOP as u32)
-            .margin_right(RIGHT as u32)
-            .x_label_area_size((BOTTOM - PADDING) as u32)
-            .margin_left(PADDING as u32)
-            .margin_bottom(PADDING as u32)
-            .y_label_area_size((LEFT - PADDING) as u32)
-            .build_cartesian_2d(scaled(&self.x), scaled(&self.z))?;
-        chart
-            .configure_mesh()
-            .disable_mesh()
-            .x_labels((self.width / 70).max(3))
-            .y_labels(self.height() / 40)
-            .x_label_formatter(&|&value| short_number(value))
-            .y_label_formatter(&|&value| short_number(value))
-            .x_desc(format!("x ({unit})"))
-            .y_desc(format!("z ({unit})"))
-            .label_style((FONT, 16))
-            .axis_desc_style((FONT, 18))
-            .draw()?;
+        let [across, up] = self.axes;
+        let style = |size, horizontal, vertical| {
+            TextStyle::from((FONT, size)).pos(Pos::new(horizontal, vertical))
+        };
+        let (left, right) = (LEFT as i32 - 1, (LEFT + self.width) as i32);
+        let (top, bottom) = (TOP as i32 - 1, (TOP + self.height()) as i32);
+        for tick in across.ticks((self.width / 70).max(3)) {
+            let x = across.axis().map(&tick, (left, right));
+            canvas.draw(&PathElement::new([(x, bottom), (x, bottom + 5)], BLACK))?;
+            let style = style(16, HPos::Center, VPos::Top);
+            canvas.draw_text(&short_number(tick), &style, (x, bottom + 10))?;
+        }
+        for tick in up.ticks(self.height() / 40) {
+            let y = up.axis().map(&tick, (bottom, top));
+            canvas.draw(&PathElement::new([(left - 5, y), (left, y)], BLACK))?;
+            let style = style(16, HPos::Right, VPos::Center);
+            canvas.draw_text(&short_number(tick), &style, (left - 9, y))?;
+        }
+        let caption = style(18, HPos::Center, VPos::Top);
+        canvas.draw_text(&across.label, &caption, ((left + right) / 2, bottom + 32))?;
+        let turned = caption.transform(FontTransform::Rotate270);
+        canvas.draw_text(&up.label, &turned, (PADDING as i32, (top + bottom) / 2))?;
         self.draw_frame(canvas, LEFT, self.width)
     }
 

@@ -1,5 +1,6 @@
 //! The files that a run leaves in its output directory.
 
+mod chart;
 mod colours;
 mod datasets;
 mod directory;
@@ -7,6 +8,7 @@ mod figure;
 mod locator;
 mod netcdf;
 mod pictures;
+mod record;
 mod sampler;
 mod snapshot;
 mod summary;
@@ -18,6 +20,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+pub use sampler::{Grid, Levels, Sampler};
 pub use snapshot::Snapshot;
 pub use summary::{Seconds, Status, Summary};
 pub use times::output_times;
@@ -26,6 +29,7 @@ use crate::case::{Case, Field, Format};
 use crate::mesh::Mesh;
 use datasets::{GRID_FILE, GridFile, NODES_FILE, NodesFile};
 use pictures::Pictures;
+use record::{Compass, Record};
 
 /// Why results could not be written.
 #[derive(Debug, thiserror::Error)]
@@ -56,6 +60,7 @@ pub struct Output {
     previous_results: Option<PathBuf>,
     node_count: usize,
     records: usize,
+    compass: Option<Compass>,
     grid: Option<GridFile>,
     nodes: Option<NodesFile>,
     pictures: Option<(Pictures, Vec<Field>)>,
@@ -76,6 +81,8 @@ impl Output {
             previous_results,
             node_count: mesh.node_count(),
             records: 0,
+            compass: (mesh.is_sphere() && (wanted(Format::Grid) || wanted(Format::Png)))
+                .then(|| Compass::new(mesh)),
             grid: grid.transpose()?,
             nodes: nodes.transpose()?,
             pictures: wanted(Format::Png)
@@ -99,8 +106,9 @@ impl Output {
     /// If `snapshot` does not fit the mesh.
     pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> Result<(), OutputError> {
         assert!(snapshot.fits(self.node_count), "the snapshot is of another mesh");
+        let record = Record { time, snapshot, compass: self.compass.as_ref() };
         if let Some(grid) = &mut self.grid {
-            at_path(&self.directory, GRID_FILE, |_| grid.write(time, snapshot))?;
+            at_path(&self.directory, GRID_FILE, |_| grid.write(&record))?;
         }
         if let Some(nodes) = &mut self.nodes {
             at_path(&self.directory, NODES_FILE, |_| nodes.write(time, snapshot))?;
@@ -108,7 +116,7 @@ impl Output {
         if let Some((pictures, fields)) = &self.pictures {
             for &field in fields {
                 at_path(&self.directory, &pictures.file_name(field, self.records), |path| {
-                    write_new(path, &pictures.draw(field, time, snapshot)?)
+                    write_new(path, &pictures.draw(field, &record)?)
                 })?;
             }
         }

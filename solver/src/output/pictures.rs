@@ -1,25 +1,27 @@
-//! The series of pictures of a run: which slice they show, at what size and under what names.
+//! The series of pictures of a run: which surface they show, at what size and under what names.
 
 use std::io;
 
+use super::chart::Chart;
 use super::colours::ColourScale;
-use super::figure::{Figure, short_number};
-use super::sampler::Sampler;
-use super::snapshot::Snapshot;
+use super::figure::{Figure, Ruler, short_number};
+use super::record::Record;
+use super::sampler::{Grid, Levels, Sampler};
 use super::times::output_times;
-use crate::case::{Case, Choice, Field};
+use crate::case::{Axis, BoxShape, Case, Choice, Field, Shape};
 use crate::mesh::{Bounds, Mesh};
 
 const MIN_DIGITS: usize = 4;
 
-/// Draws the middle x-z slice, with a sample of the element polynomials in every pixel.
+/// Draws the middle x-z slice, or a map.
 pub struct Pictures {
-    case_name: String,
-    /// The y of the slice, in 3-D.
-    slice: Option<f64>,
-    bounds: Bounds,
-    width: usize,
+    subtitle: String,
+    on_sphere: bool,
+    axes: [Ruler; 2],
+    raster: Raster,
     sampler: Sampler,
+    /// The pixels on the contours of the terrain.
+    outline: Vec<usize>,
     /// The length of the record numbers, which is fixed so that names sort in time.
     digits: usize,
 }
@@ -28,19 +30,58 @@ impl Pictures {
     pub fn new(case: &Case, mesh: &Mesh) -> Self {
         let bounds = mesh.bounds();
         let extent = bounds.extent();
-        let (width, height) = raster_size(extent[0] / extent[2]);
+        let is_map = mesh.is_sphere() || case.output.map_height.is_some();
+        let upward = if is_map { Axis::Y } else { Axis::Z };
+        let (width, height) = raster_size(extent[0] / extent[upward as usize]);
+        // Where pixels cannot share a search with those above them, search for fewer.
+        let is_tilted = matches!(case.mesh.shape, Shape::Box(BoxShape { warp: Some(_), .. }))
+            && !(0..mesh.element_count()).all(|element| Chart::new(mesh, element).is_upright(mesh));
+        let coarsening = match (is_tilted, is_map) {
+            (true, _) => mesh.dimension + 1,
+            (false, true) => 3,
+            (false, false) => 1,
+        };
+        let raster = Raster { width, height, samples: [width, height].map(|n| n / coarsening) };
+
         let centres = |axis: usize, count: usize| -> Vec<f64> {
             let spacing = extent[axis] / count as f64;
             (0..count).map(|i| bounds.lower[axis] + (i as f64 + 0.5) * spacing).collect()
         };
-        let lines = [centres(0, width), centres(1, 1), centres(2, height)];
+        let (x, upwards) =
+            (centres(0, raster.samples[0]), centres(upward as usize, raster.samples[1]));
+        let (y, z, mut place) = match case.output.map_height {
+            Some(z) => {
+                (upwards, Levels::Heights(vec![z]), format!(", at z = {} m", short_number(z)))
+            }
+            None if is_map => (upwards, Levels::Ground, ", at the ground".to_owned()),
+            None => {
+                let y = centres(1, 1);
+                let place = (mesh.dimension == 3)
+                    .then(|| format!(", slice at y = {} m", short_number(y[0])));
+                (y, Levels::Heights(upwards), place.unwrap_or_default())
+            }
+        };
+        let grid = Grid { x, y, z };
+
+        let mut outline = Vec::new();
+        if is_map && case.mesh.terrain.is_some() {
+            let positions = (0..mesh.element_count()).flat_map(|element| mesh.positions(element));
+            let heights: Vec<_> = positions.map(|&position| mesh.height(position)).collect();
+            let ground = Sampler::new(mesh, Grid { z: Levels::Ground, ..grid.clone() });
+            if let Some((interval, pixels)) = contours(&raster.fill(ground.sample(&heights)), width)
+            {
+                place += &format!("; terrain contours {} m apart", short_number(interval));
+                outline = pixels;
+            }
+        }
         let last_record = output_times(case.time.start, case.time.end, case.output.every).len() - 1;
         Self {
-            case_name: case.name.clone(),
-            slice: (mesh.dimension == 3).then_some(lines[1][0]),
-            bounds,
-            width,
-            sampler: Sampler::new(mesh, &lines),
+            subtitle: format!("{}{place}", case.name),
+            on_sphere: mesh.is_sphere(),
+            axes: rulers(mesh, &bounds, upward),
+            raster,
+            sampler: Sampler::new(mesh, grid),
+            outline,
             digits: last_record.to_string().len().max(MIN_DIGITS),
         }
     }
@@ -50,19 +91,21 @@ impl Pictures {
     }
 
     /// The contents of a PNG file.
-    pub fn draw(&self, field: Field, time: f64, snapshot: &Snapshot) -> io::Result<Vec<u8>> {
-        let values = self.sampler.sample(snapshot.field(field));
-        let description = field.description();
+    pub fn draw(&self, field: Field, record: &Record) -> io::Result<Vec<u8>> {
+        let values = self.raster.fill(record.sample(field, &self.sampler));
+        let description = field.description(self.on_sphere);
         let (initial, rest) = description.long_name.split_at(1);
-        let place = self.slice.map(|y| format!(", slice at y = {} m", short_number(y)));
-        let Bounds { lower, upper } = self.bounds;
         let figure = Figure {
-            title: &format!("{}{rest} at t = {} s", initial.to_uppercase(), short_number(time)),
-            subtitle: &format!("{}{}", self.case_name, place.unwrap_or_default()),
-            x: lower[0]..upper[0],
-            z: lower[2]..upper[2],
+            title: &format!(
+                "{}{rest} at t = {} s",
+                initial.to_uppercase(),
+                short_number(record.time)
+            ),
+            subtitle: &self.subtitle,
+            axes: &self.axes,
             values: &values,
-            width: self.width,
+            outline: &self.outline,
+            width: self.raster.width,
             scale: match field {
                 Field::Rho => ColourScale::sequential(&values),
                 _ => ColourScale::diverging(&values),
@@ -71,6 +114,79 @@ impl Pictures {
         };
         figure.to_png()
     }
+}
+
+fn rulers(mesh: &Mesh, bounds: &Bounds, upward: Axis) -> [Ruler; 2] {
+    if mesh.is_sphere() {
+        return [("longitude (°E)", 180.0, 60.0), ("latitude (°N)", 90.0, 30.0)].map(
+            |(label, end, step)| Ruler {
+                label: label.to_owned(),
+                range: -end..end,
+                step: Some(step),
+            },
+        );
+    }
+    let in_kilometres = bounds.lower[0].abs().max(bounds.upper[0].abs()) >= 1e4;
+    let (unit, metres) = if in_kilometres { ("km", 1e3) } else { ("m", 1.0) };
+    [Axis::X, upward].map(|axis| Ruler {
+        label: format!("{} ({unit})", axis.name()),
+        range: bounds.lower[axis as usize] / metres..bounds.upper[axis as usize] / metres,
+        step: None,
+    })
+}
+
+/// Pixels, and the cells of a coarser or equal lattice at whose centres a field is sampled.
+struct Raster {
+    width: usize,
+    height: usize,
+    samples: [usize; 2],
+}
+
+impl Raster {
+    /// Interpolates bilinearly, or takes the nearest sample beside a missing one.
+    fn fill(&self, samples: Vec<f32>) -> Vec<f32> {
+        if samples.len() == self.width * self.height {
+            return samples;
+        }
+        let places = |pixels: usize, samples: usize| -> Vec<(usize, f32)> {
+            let place = |pixel: usize| {
+                let at = (pixel as f32 + 0.5) * samples as f32 / pixels as f32 - 0.5;
+                let index = (at as usize).min(samples - 2);
+                (index, (at - index as f32).clamp(0.0, 1.0))
+            };
+            (0..pixels).map(place).collect()
+        };
+        let blend = |a: f32, b: f32, fraction: f32| match a + fraction * (b - a) {
+            value if !value.is_nan() => value,
+            _ if fraction < 0.5 => a,
+            _ => b,
+        };
+        let columns = places(self.width, self.samples[0]);
+        let widen = |row: &[f32]| -> Vec<f32> {
+            columns.iter().map(|&(i, fraction)| blend(row[i], row[i + 1], fraction)).collect()
+        };
+        let rows: Vec<_> = samples.chunks_exact(self.samples[0]).map(widen).collect();
+        let mut pixels = Vec::with_capacity(self.width * self.height);
+        for (j, fraction) in places(self.height, self.samples[1]) {
+            pixels.extend(rows[j].iter().zip(&rows[j + 1]).map(|(&a, &b)| blend(a, b, fraction)));
+        }
+        pixels
+    }
+}
+
+/// A round interval that gives a few contours of `heights`, and the pixels on them; `None` if the
+/// ground is flat. Contours lie at odd multiples of half the interval, clear of a plain at zero.
+fn contours(heights: &[f32], width: usize) -> Option<(f64, Vec<usize>)> {
+    let extreme = |pick: fn(f32, f32) -> f32| heights.iter().copied().fold(f32::NAN, pick);
+    let (lowest, highest) = (extreme(f32::min), extreme(f32::max));
+    let relief = Some(highest - lowest).filter(|&relief| relief > 1e-5 * highest.abs().max(1.0))?;
+    let least = f64::from(relief) / 6.0;
+    let power = 10_f64.powf(least.log10().floor());
+    let interval = [1.0, 2.0, 5.0, 10.0].map(|n| n * power).into_iter().find(|&n| n >= least)?;
+    let bands: Vec<_> = heights.iter().map(|height| (height / interval as f32).round()).collect();
+    let differs = |a: usize, b: usize| (bands[a] - bands[b]).abs() > 0.0;
+    let on_contour = |&i: &usize| (i % width > 0 && differs(i, i - 1)) || differs(i, i - width);
+    Some((interval, (width..heights.len()).filter(on_contour).collect()))
 }
 
 /// Whether [`Pictures::file_name`] could have given `name`.

@@ -2,7 +2,8 @@
 
 use crate::case::{Choice, Field};
 
-/// The solution at one time. Each field has a value for every node, element by element.
+/// The solution at one time. Each field has a value for every node, element by element. On the
+/// sphere u, v and w point east, north and up.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Snapshot {
     /// The whole density, kg/m³.
@@ -51,9 +52,11 @@ pub(super) struct Description {
 }
 
 impl Field {
-    pub(super) fn description(self) -> Description {
+    pub(super) fn description(self, on_sphere: bool) -> Description {
         let (long_name, standard_name, cf_units, printed_units) = match self {
             Self::Rho => ("density", Some("air_density"), "kg m-3", "kg/m³"),
+            Self::U if on_sphere => ("eastward wind", Some("eastward_wind"), "m s-1", "m/s"),
+            Self::V if on_sphere => ("northward wind", Some("northward_wind"), "m s-1", "m/s"),
             Self::U => ("wind along x", Some("x_wind"), "m s-1", "m/s"),
             Self::V => ("wind along y", Some("y_wind"), "m s-1", "m/s"),
             Self::W => ("vertical wind", Some("upward_air_velocity"), "m s-1", "m/s"),

@@ -120,3 +120,26 @@ fn pictures_are_the_right_way_up_at_any_scale() {
         assert!(redness(600, 580) > 50, "the bottom right is positive");
     }
 }
+
+#[test]
+fn a_wind_across_the_poles_reaches_the_grid_intact() {
+    let directory = tempfile::tempdir().unwrap();
+    let case = Case::for_sphere_test(&["time.end=0", "mesh.order=6", "output.grid_points=24,37,2"]);
+    // A rigid rotation about the y axis.
+    let wind = |lon: f64, lat: f64| [-lat.sin() * lon.sin(), -lon.cos()];
+    run(directory.path(), &case, |mesh| {
+        let positions = (0..mesh.element_count()).flat_map(|element| mesh.positions(element));
+        let places = positions.map(|&position| mesh.coordinates(position));
+        let (u, v) = places.map(|[lon, lat, _]| wind(lon, lat)).map(|[u, v]| (u, v)).unzip();
+        Snapshot { u, v, ..zeros(mesh) }
+    });
+    let bytes = fs::read(directory.path().join("grid.nc")).unwrap();
+    let points = 24 * 37 * 2;
+    // u and v come before the last three fields.
+    let (values, _) = bytes[bytes.len() - 5 * 4 * points..][..2 * 4 * points].as_chunks();
+    for (n, &value) in values.iter().enumerate() {
+        let (lon, lat) = (15.0 * (n % 24) as f64 - 180.0, 5.0 * (n / 24 % 37) as f64 - 90.0);
+        let expected = wind(lon.to_radians(), lat.to_radians())[n / points];
+        assert!((f64::from(f32::from_be_bytes(value)) - expected).abs() < 1e-5, "{lon} {lat}");
+    }
+}
