@@ -16,5 +16,6 @@ mod output;
 mod reference;
 mod run;
 mod spelling;
+mod validate;
 
 pub use cli::main;

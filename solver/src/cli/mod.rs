@@ -2,6 +2,7 @@
 
 mod kernel;
 mod run;
+mod validate;
 
 use crate::case::{BuiltIn, Case};
 use crate::error::{Error, Result};
@@ -38,6 +39,8 @@ enum Command {
     /// Write out a case's kernels, or check a kernel file
     #[command(subcommand)]
     Kernel(kernel::Command),
+    /// Run the built-in cases, and check them against their reference solutions
+    Validate(validate::Arguments),
 }
 
 /// A case with its overrides.
@@ -71,6 +74,7 @@ pub fn main() -> ExitCode {
         Command::Cases { name } => cases(name.as_deref()),
         Command::Devices => devices(),
         Command::Kernel(command) => kernel::run(&command),
+        Command::Validate(arguments) => validate::run(&arguments),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

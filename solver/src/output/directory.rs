@@ -4,11 +4,19 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{datasets, pictures, summary};
+use super::{OutputError, datasets, pictures, summary};
 
 /// Creates `directory` if need be. Moves any earlier results into a new `previous-N` inside it,
 /// and returns that.
-pub fn prepare(directory: &Path) -> io::Result<Option<PathBuf>> {
+pub fn prepare(
+    directory: &Path,
+    is_result: fn(&str) -> bool,
+) -> Result<Option<PathBuf>, OutputError> {
+    set_aside(directory, is_result)
+        .map_err(|cause| OutputError::Directory { path: directory.to_owned(), cause })
+}
+
+fn set_aside(directory: &Path, is_result: fn(&str) -> bool) -> io::Result<Option<PathBuf>> {
     if directory.exists() && !directory.is_dir() {
         return Err(io::ErrorKind::NotADirectory.into());
     }
@@ -36,7 +44,7 @@ pub fn prepare(directory: &Path) -> io::Result<Option<PathBuf>> {
     Ok(Some(previous))
 }
 
-fn is_result(name: &str) -> bool {
+pub fn is_result_of_a_run(name: &str) -> bool {
     [datasets::GRID_FILE, datasets::NODES_FILE, summary::FILE_NAME].contains(&name)
         || pictures::is_picture_name(name)
 }

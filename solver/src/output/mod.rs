@@ -15,6 +15,7 @@ mod summary;
 #[cfg(test)]
 mod tests;
 mod times;
+mod validation;
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -24,6 +25,7 @@ pub use sampler::{Grid, Levels, Sampler};
 pub use snapshot::Snapshot;
 pub use summary::{Seconds, Status, Summary};
 pub use times::output_times;
+pub use validation::ValidationFile;
 
 use crate::case::{Case, Field, Format};
 use crate::mesh::Mesh;
@@ -69,8 +71,7 @@ pub struct Output {
 impl Output {
     /// Creates `directory` if need be, and moves earlier results in it out of the way.
     pub fn create(directory: &Path, case: &Case, mesh: &Mesh) -> Result<Self, OutputError> {
-        let previous_results = directory::prepare(directory)
-            .map_err(|cause| OutputError::Directory { path: directory.to_owned(), cause })?;
+        let previous_results = directory::prepare(directory, directory::is_result_of_a_run)?;
         let wanted = |format| case.output.formats.contains(&format);
         let grid = wanted(Format::Grid)
             .then(|| at_path(directory, GRID_FILE, |path| GridFile::create(path, case, mesh)));

@@ -4,6 +4,7 @@ mod agreement;
 mod convergence;
 mod interface;
 mod terms;
+mod validation;
 
 use foehn_tests::{Foehn, Outcome};
 

@@ -1,0 +1,90 @@
+//! `foehn validate`.
+
+use std::path::PathBuf;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::{DeviceArgument, note, say};
+use crate::case::{Choice, Space};
+use crate::error::{Error, Result};
+use crate::output::ValidationFile;
+use crate::spelling::{closest, did_you_mean};
+use crate::validate::{Report, SUITES, Session, Suite};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The built-in cases to validate [default: all]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+    /// Use coarse meshes and short runs, which take minutes in all
+    #[arg(long)]
+    quick: bool,
+    /// Only this discretisation [default: both]
+    #[arg(long, value_name = "cg|dg", value_parser = space)]
+    space: Option<Space>,
+    #[command(flatten)]
+    device: DeviceArgument,
+    /// A folder for `validation.md` and the output of each run
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+fn space(word: &str) -> std::result::Result<Space, &'static str> {
+    let found = Space::ALL.iter().find(|space| space.name().eq_ignore_ascii_case(word));
+    found.copied().ok_or("expected cg or dg")
+}
+
+fn suite(name: &str) -> Result<&'static Suite> {
+    SUITES.iter().find(|suite| suite.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
+        let names: Vec<_> = SUITES.iter().map(|suite| suite.name).collect();
+        let hint = did_you_mean(closest(name, names.iter().copied()));
+        Error::Usage(format!("`{name}` is not a case with criteria ({}){hint}", names.join(", ")))
+    })
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let mut suites = arguments.names.iter().map(|name| suite(name)).collect::<Result<Vec<_>>>()?;
+    if suites.is_empty() {
+        suites.extend(SUITES);
+    }
+    let spaces = if arguments.space.is_some() { arguments.space.as_slice() } else { Space::ALL };
+    let out = arguments.out.as_deref();
+    let mut file = out.map(|out| ValidationFile::create(out, arguments.quick)).transpose()?;
+    if let Some(previous) = file.as_ref().and_then(ValidationFile::previous_results) {
+        note(format_args!("moved the earlier table to {}", previous.display()));
+    }
+
+    let style = ProgressStyle::with_template("{bar:40} {percent:>3}%  {msg}");
+    let bar = ProgressBar::new(100)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(ProgressFinish::AndClear);
+    let progress = |title: &str, fraction: f64| {
+        bar.set_message(title.to_owned());
+        bar.set_position((100.0 * fraction) as u64);
+    };
+    let (mut failed, mut total) = (0, 0);
+    let mut report = |report: Report| {
+        failed += report.failures();
+        total += report.checks();
+        file.iter_mut().try_for_each(|file| file.append(&report.to_markdown()))?;
+        bar.suspend(|| say(report.to_text()))
+    };
+    for suite in suites {
+        for &space in spaces {
+            (suite.run)(&mut Session {
+                name: suite.name,
+                space,
+                quick: arguments.quick,
+                device: &arguments.device.device,
+                out,
+                progress: &progress,
+                report: &mut report,
+            })?;
+        }
+    }
+    bar.finish_and_clear();
+    if failed > 0 {
+        return Err(Error::ChecksFailed { failed, total });
+    }
+    say(format_args!("all {total} checks passed"))
+}
