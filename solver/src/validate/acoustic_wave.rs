@@ -24,7 +24,7 @@ const RINGS: [(f64, [[f64; 2]; 2]); 3] = [
 pub fn validate(session: &mut Session) -> Result<()> {
     let quick = session.quick;
     let (overrides, rings): (&[_], _) =
-        if quick { (&["mesh.elements=8,1", "time.end=14400"], 1) } else { (&[], 3) };
+        if quick { (&["mesh.elements=6,1", "time.end=14400"], 1) } else { (&[], 3) };
     session.run("", overrides, |run| {
         let state = run.state_at(0.0)?;
         run.check("0 h: max Λ (Pa)", state.range(&lamb_amplitude(&state))[1], Percent(94.91, 5.0));

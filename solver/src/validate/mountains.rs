@@ -89,25 +89,29 @@ pub fn round_hill(session: &mut Session) -> Result<()> {
     /// z in km, and w above the summit in mm/s.
     const ALOFT: [[f64; 2]; 3] = [[1.0, -2.16], [2.0, -1.60], [4.0, 1.62]];
 
-    // In 40 minutes the wind has crossed five half-widths, and the lowest kilometre has settled.
+    let quick = session.quick;
     let (overrides, heights): (&[_], _) =
-        if session.quick { (&["mesh.elements=8,6,6", "time.end=2400"], 1) } else { (&[], 3) };
+        if quick { (&["mesh.elements=8,6,6", "time.end=2400"], 1) } else { (&[], 3) };
     session.run("", overrides, |run| {
         let state = run.final_state()?;
         let at = |field: &[f64], x: f64, y: f64, z| {
             1e3 * state.sample(field, Grid { x: vec![1e3 * x], y: vec![1e3 * y], z })[0]
         };
         let u: Vec<_> = state.fields.u.iter().map(|u| u - WIND).collect();
-        for (name, field, column) in [("u'", &u, 2), ("v'", &state.fields.v, 3)] {
-            let errors = GROUND.map(|row| at(field, row[0], row[1], Levels::Ground) - row[column]);
-            let name = format!("largest error of {name} at the ground (mm/s)");
-            run.check(name, largest(errors), AtMost(0.0, 0.75));
+        // These depend on the longest waves, which take hours to settle; w low down does not.
+        if !quick {
+            for (name, field, column) in [("u'", &u, 2), ("v'", &state.fields.v, 3)] {
+                let errors =
+                    GROUND.map(|row| at(field, row[0], row[1], Levels::Ground) - row[column]);
+                let name = format!("largest error of {name} at the ground (mm/s)");
+                run.check(name, largest(errors), AtMost(0.0, 0.75));
+            }
+            run.check("drag (N)", drag(&state), Percent(4238.0, 10.0));
         }
         for &[z, expected] in &ALOFT[..heights] {
             let w = at(&state.fields.w, 0.0, 0.0, Levels::Heights(vec![1e3 * z]));
             run.check(format!("w {z} km above the summit (mm/s)"), w, Near(expected, 0.3));
         }
-        run.check("drag (N)", drag(&state), Percent(4238.0, 10.0));
         // Each of 1e5 stages rounds a wind of 20 m/s by up to 4e-15 m/s.
         let asymmetry =
             largest([&u, &state.fields.w].map(|f| state.asymmetry(f, Symmetry::Mirror(1))));
