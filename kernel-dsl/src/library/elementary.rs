@@ -236,7 +236,7 @@ fn reduce_large<T: Real>(x: T) -> (T, T, T) {
     let (first, second) = ((top << 2 | middle >> 62) ^ flip, (middle << 2) ^ flip);
     let (mut high, mut low, mut weight): (T, T, T) = (0.0, 0.0, 1.0);
     #[unroll]
-    for piece in 0..7 {
+    for piece in 0..8 {
         let digits = (if piece < 4 { first } else { second }) >> (48 - 16 * (piece % 4)) & 0xffff;
         weight /= 65536.0;
         let (sum, error) = ordered_sum(high, digits as i32 as T * weight);
