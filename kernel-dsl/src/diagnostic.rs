@@ -4,6 +4,11 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::sync::Arc;
 
+/// The most characters of a source line that a message quotes.
+const EXCERPT_WIDTH: usize = 240;
+/// Comparing names takes the product of their lengths.
+const LONGEST_SUGGESTION: usize = 64;
+
 /// One token of the source. Lines count from 1 and columns, in characters, from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Span {
@@ -54,6 +59,10 @@ impl Location {
         let Some(text) = line.checked_sub(self.source.first_line).and_then(|n| lines.nth(n)) else {
             return format!("{margin}--> {self}");
         };
+        // Generated text may be one enormous line, of which only the token's surroundings help.
+        let skipped = column.saturating_sub(EXCERPT_WIDTH / 2);
+        let text: String = text.chars().skip(skipped).take(EXCERPT_WIDTH).collect();
+        let (column, width) = (column - skipped, width.min(EXCERPT_WIDTH / 2));
         let indent: String =
             text.chars().take(column).map(|c| if c == '\t' { c } else { ' ' }).collect();
         let carets = "^".repeat(width.max(1));
@@ -93,8 +102,11 @@ impl Diagnostic {
     pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let closest = known
             .into_iter()
+            .filter(|candidate| name.len().max(candidate.len()) <= LONGEST_SUGGESTION)
             .map(|candidate| (strsim::damerau_levenshtein(name, candidate), candidate))
             .filter(|&(distance, _)| distance <= name.chars().count().div_ceil(3))
+            // Any one-letter name is a single edit from any other.
+            .filter(|&(distance, _)| distance < name.chars().count())
             .min();
         match closest {
             Some((_, candidate)) => self.help(format!("did you mean `{candidate}`?")),

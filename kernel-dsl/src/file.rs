@@ -11,6 +11,8 @@ use syn::spanned::Spanned;
 const MAX_NESTING: usize = 2000;
 /// The longest chain of items that use one another.
 const MAX_CALL_DEPTH: usize = 64;
+/// Names are found by linear search.
+const MAX_ITEMS: usize = 4096;
 
 /// Parses and checks every item in `text`, and gives them in the file's order.
 pub fn read_file(file: &str, text: &str) -> Result<Vec<Arc<Item>>> {
@@ -20,6 +22,7 @@ pub fn read_file(file: &str, text: &str) -> Result<Vec<Arc<Item>>> {
         let mut linker = Linker {
             names: definitions.iter().map(|definition| definition.name.clone()).collect(),
             items: vec![None; definitions.len()],
+            heights: vec![0; definitions.len()],
             waiting: definitions.into_iter().map(Some).collect(),
             source: &source,
         };
@@ -65,6 +68,10 @@ fn parse_items(text: &str) -> Result<Vec<Definition>> {
             let message = format!("`{}` is defined twice", definition.name);
             return Err(Diagnostic::new(definition.span, message));
         }
+        if definitions.len() == MAX_ITEMS {
+            let message = format!("a kernel file has at most {MAX_ITEMS} items");
+            return Err(Diagnostic::new(definition.span, message));
+        }
         definitions.push(definition);
     }
     Ok(definitions)
@@ -75,7 +82,7 @@ fn limit_nesting(tokens: TokenStream, outside: usize) -> Result<()> {
     let mut after_block = false;
     for token in tokens {
         let starts_statement = after_block
-            && matches!(&token, TokenTree::Ident(word) if word != "else" && word != "as");
+            && matches!(&token, TokenTree::Ident(word) if ["else", "as", "in"].iter().all(|infix| word != infix));
         let separates = matches!(&token, TokenTree::Punct(mark) if mark.as_char() == ';');
         after_block = matches!(&token, TokenTree::Group(g) if g.delimiter() == Delimiter::Brace);
         // Lists of numbers are flat, however long.
@@ -100,7 +107,13 @@ struct Linker<'a> {
     /// Emptied when an item's turn begins, so an item in neither list is part of a cycle.
     waiting: Vec<Option<Definition>>,
     items: Vec<Option<Arc<Item>>>,
+    /// The longest chain of uses below each item.
+    heights: Vec<usize>,
     source: &'a Arc<Source>,
+}
+
+fn too_deep(span: Span) -> Diagnostic {
+    Diagnostic::new(span, format!("calls are nested more than {MAX_CALL_DEPTH} deep"))
 }
 
 impl Linker<'_> {
@@ -112,10 +125,7 @@ impl Linker<'_> {
             .take()
             .ok_or_else(|| syntax::recursion(&self.names[position], used_at))?;
         if depth > MAX_CALL_DEPTH {
-            return Err(Diagnostic::new(
-                used_at,
-                format!("calls are nested more than {MAX_CALL_DEPTH} deep"),
-            ));
+            return Err(too_deep(used_at));
         }
         let mut links = Vec::new();
         for (name, span) in &definition.references {
@@ -128,6 +138,11 @@ impl Linker<'_> {
                 .suggest(name, self.names.iter().map(String::as_str)));
             };
             links.push(self.link(target, *span, depth + 1)?);
+            // `depth` misses the part of a chain that was linked earlier.
+            self.heights[position] = self.heights[position].max(self.heights[target] + 1);
+            if self.heights[position] > MAX_CALL_DEPTH {
+                return Err(too_deep(*span));
+            }
         }
         let item = Arc::new(Item::new(definition, Arc::clone(self.source), links)?);
         self.items[position] = Some(Arc::clone(&item));

@@ -3,8 +3,8 @@
 use crate::check::signature_text;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::item::Item;
-use crate::syntax::tree::{GenericKind, Kind};
-use std::sync::Arc;
+use crate::syntax::tree::{GenericKind, Kind, Type, TypeKind};
+use std::collections::HashSet;
 
 /// Checks that `replacement` can stand in for the function of the same name that `kernel` uses.
 ///
@@ -13,8 +13,13 @@ use std::sync::Arc;
 pub fn check_replacement(kernel: &Item, replacement: &Item) -> Result<()> {
     let (name, new) = (replacement.name(), &replacement.definition);
     let refuse = |span, message: String| Diagnostic::new(span, message).within(&replacement.source);
-    let Some(original) = find(kernel, name, &mut Vec::new()) else {
-        return Err(refuse(new.span, format!("`{}` calls no function `{name}`", kernel.name())));
+    let original = match originals(kernel, name)[..] {
+        [only] => only,
+        ref found => {
+            let count = if found.is_empty() { "no" } else { "more than one" };
+            let message = format!("`{}` calls {count} function `{name}`", kernel.name());
+            return Err(refuse(new.span, message));
+        }
     };
     let bounds = |item: &Item| -> Option<Vec<_>> {
         let bound = |kind: &GenericKind| {
@@ -50,6 +55,22 @@ pub fn check_replacement(kernel: &Item, replacement: &Item) -> Result<()> {
     if new_result != result {
         return Err(refuse(new.result.span, format!("`{name}` must return `{result}`")).help(help));
     }
+    // Fields are found by position, so a file's copy of a struct must match the original's.
+    let old_structs = structs_of(original);
+    for copy in structs_of(replacement) {
+        for old in old_structs.iter().filter(|old| old.name() == copy.name()) {
+            let fields = signature_text(old, old).0;
+            let same_generics = copy.definition.generics.len() == old.definition.generics.len();
+            if !same_generics || signature_text(copy, old).0 != fields {
+                let listed: Vec<_> =
+                    fields.iter().map(|(name, ty)| format!("{name}: {ty}")).collect();
+                let message =
+                    format!("`{}` differs from the struct that the kernel uses", old.name());
+                return Err(refuse(copy.definition.span, message)
+                    .help(format!("its fields are, in order, `{}`", listed.join(", "))));
+            }
+        }
+    }
     if replacement.checked.needs_block.is_some() {
         return Err(refuse(
             new.span,
@@ -61,16 +82,36 @@ pub fn check_replacement(kernel: &Item, replacement: &Item) -> Result<()> {
     Ok(())
 }
 
-fn find<'a>(item: &'a Item, name: &str, seen: &mut Vec<*const Item>) -> Option<&'a Item> {
-    item.links.iter().find_map(|link| {
-        if seen.contains(&Arc::as_ptr(link)) {
-            return None;
+/// The functions called `name` that `kernel` uses.
+pub(crate) fn originals<'a>(kernel: &'a Item, name: &str) -> Vec<&'a Item> {
+    let mut found = reachable(kernel, |item| item.links.iter().map(|link| &**link).collect());
+    found.retain(|item| item.kind() == Kind::Function && item.name() == name);
+    found
+}
+
+/// The structs that the signature of `function` names, and those within them.
+fn structs_of(function: &Item) -> Vec<&Item> {
+    fn named<'a>(ty: &Type, owner: &'a Item) -> Vec<&'a Item> {
+        match &ty.innermost().kind {
+            TypeKind::Struct(reference, _) => vec![&owner.links[*reference]],
+            TypeKind::Tuple(parts) => parts.iter().flat_map(|part| named(part, owner)).collect(),
+            _ => Vec::new(),
         }
-        seen.push(Arc::as_ptr(link));
-        if link.kind() == Kind::Function && link.name() == name {
-            Some(&**link)
-        } else {
-            find(link, name, seen)
-        }
+    }
+    reachable(function, |item| {
+        let parameters = item.definition.parameters.iter().map(|parameter| &parameter.ty);
+        parameters.chain([&item.definition.result]).flat_map(|ty| named(ty, item)).collect()
     })
+}
+
+/// Each item that `next` leads to from `start`, once.
+fn reachable<'a>(start: &'a Item, next: impl Fn(&'a Item) -> Vec<&'a Item>) -> Vec<&'a Item> {
+    let (mut pending, mut seen, mut found) = (next(start), HashSet::new(), Vec::new());
+    while let Some(item) = pending.pop() {
+        if seen.insert(std::ptr::from_ref(item)) {
+            pending.extend(next(item));
+            found.push(item);
+        }
+    }
+    found
 }

@@ -60,10 +60,10 @@ impl Parsed {
     }
 
     /// A name that no other item of the crate has.
-    fn unique_name(&self, prefix: &str) -> Ident {
+    fn unique_name(&self) -> Ident {
         let mut hasher = DefaultHasher::new();
         (&self.source.file, self.source.first_line, &self.source.text).hash(&mut hasher);
-        format_ident!("__{prefix}{:016x}", hasher.finish())
+        format_ident!("__foehn_{:016x}", hasher.finish())
     }
 }
 
@@ -76,12 +76,12 @@ pub fn start(
         return Err(syn::Error::new_spanned(arguments, "this attribute takes no arguments"));
     }
     let item: syn::Item = syn::parse2(item)?;
-    let parsed = Parsed::new(&item, is_kernel)?;
+    Parsed::new(&item, is_kernel)?;
     // rustc reports a name without `#[device]` as a missing macro. The marker, which only the last
     // step implements `Linked` for, adds an error that says what to do.
-    let marker = parsed.unique_name("Unlinked");
+    let marker = marker_of(&item);
     let guard = quote_spanned! { name_of(&item).span()=>
-        #[allow(dead_code)]
+        #[allow(dead_code, non_camel_case_types)]
         enum #marker {}
         const _: () = ::foehn_backends::__private::linked::<#marker>();
     };
@@ -97,7 +97,7 @@ pub fn resume(State { bundles, is_kernel, item }: State) -> syn::Result<TokenStr
         let prefix = shadows.then(|| quote!(self::));
         return Ok(quote!(#prefix #path! { #(#bundles)* #is_kernel #item }));
     }
-    let marker = parsed.unique_name("Unlinked");
+    let marker = marker_of(&item);
     let defined =
         define(parsed, &bundles, is_kernel, &item).unwrap_or_else(syn::Error::into_compile_error);
     Ok(quote! {
@@ -112,7 +112,7 @@ fn define(
     is_kernel: bool,
     item: &syn::Item,
 ) -> syn::Result<TokenStream> {
-    let hidden_name = parsed.unique_name("foehn_");
+    let hidden_name = parsed.unique_name();
     let Parsed { tokens, source, definition, .. } = parsed;
     let mistake = |mistake| text::error_at(&tokens, &mistake);
     let references: Result<Vec<_>, _> =
@@ -146,6 +146,11 @@ fn define(
         #[doc(inline)]
         #visibility use #hidden_name as #name;
     })
+}
+
+/// An error shows this name, so it has no hash.
+fn marker_of(item: &syn::Item) -> Ident {
+    format_ident!("__uses_of_{}", name_of(item), span = Span::call_site())
 }
 
 fn name_of(item: &syn::Item) -> Ident {

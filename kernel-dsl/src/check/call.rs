@@ -19,8 +19,7 @@ impl<'a> Checker<'a> {
         let (callee, name, span) = (&item.definition, item.name(), call.span);
         if arguments.len() != callee.parameters.len() {
             let names: Vec<&str> = callee.parameters.iter().map(|p| p.name.as_str()).collect();
-            let message =
-                format!("`{name}` takes {} arguments, found {}", names.len(), arguments.len());
+            let message = wrong_argument_count(name, names.len(), arguments.len());
             return Err(Diagnostic::new(span, message)
                 .help(format!("call it as `{name}({})`", names.join(", "))));
         }
@@ -109,6 +108,10 @@ impl<'a> Checker<'a> {
             _ => Err(missing),
         }
     }
+}
+
+pub(super) fn wrong_argument_count(name: &str, wanted: usize, found: usize) -> String {
+    format!("`{name}` takes {wanted} argument{}, found {found}", if wanted == 1 { "" } else { "s" })
 }
 
 /// Whether an argument of type `ty` shows the value of the constant `local`.

@@ -6,9 +6,16 @@ use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::scalar::{BinaryOp, Constant, ScalarType};
 use crate::syntax::tree::{Expr, ExprKind, Storage, Type};
 
+/// Each `let b = (a, a);` doubles a type, so a few lines could otherwise exhaust the memory.
+const MAX_TYPE_PARTS: usize = 256;
+
 impl<'a> Checker<'a> {
     pub(super) fn expr(&mut self, expr: &'a Expr) -> Result<Ty> {
         let ty = self.infer(expr)?;
+        if !self.inference.fits(&ty, &mut { MAX_TYPE_PARTS }) {
+            let message = format!("the type of this has more than {MAX_TYPE_PARTS} parts");
+            return Err(Diagnostic::new(expr.span, message).help("use arrays in place of tuples"));
+        }
         self.expressions.push((expr, ty.clone()));
         Ok(self.inference.shallow(&ty))
     }
@@ -212,6 +219,13 @@ impl<'a> Checker<'a> {
             Ty::Memory(memory) => {
                 let (count, ty) = match self.expr(index)? {
                     Ty::Array(element, Some(count)) => (count, *element),
+                    Ty::Array(_, None) => {
+                        return Err(Diagnostic::new(
+                            index.span,
+                            "the number of indices must be a literal",
+                        )
+                        .help("list them, as in `a[[i, j]]`"));
+                    }
                     single => (1, single),
                 };
                 self.unify(index.span, &ty, &Ty::Usize)?;

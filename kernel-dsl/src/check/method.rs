@@ -1,5 +1,6 @@
 //! The signatures of the built-in methods.
 
+use super::call::wrong_argument_count;
 use super::expression::read_only;
 use super::ty::{Class, Ty};
 use super::{Checker, Level};
@@ -36,11 +37,7 @@ impl<'a> Checker<'a> {
         use Method::*;
         let (name, arguments) = (method.name(), &operands[1..]);
         if arguments.len() != argument_count(method) {
-            let message = format!(
-                "`{name}` takes {} arguments, found {}",
-                argument_count(method),
-                arguments.len()
-            );
+            let message = wrong_argument_count(name, argument_count(method), arguments.len());
             return Err(Diagnostic::new(span, message));
         }
         let first_read = self.reads.len();

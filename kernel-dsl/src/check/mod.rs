@@ -12,7 +12,9 @@ mod ty;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::item::Item;
 use crate::scalar::ScalarType;
-use crate::syntax::tree::{Definition, Expr, ExprKind, Generic, GenericKind, Kind, LocalId};
+use crate::syntax::tree::{
+    Block, Definition, Expr, ExprKind, Generic, GenericKind, Kind, LocalId, Statement,
+};
 pub(crate) use expression::type_constant;
 pub(crate) use signature::signature_text;
 use std::sync::Arc;
@@ -31,6 +33,7 @@ pub(crate) struct Checked {
     /// What the function contains that the whole block must execute together.
     pub needs_block: Option<&'static str>,
     writes_memory: bool,
+    is_plain_struct: bool,
 }
 
 /// Who executes the code that is being checked.
@@ -103,7 +106,11 @@ impl<'a> Checker<'a> {
     /// Checks `expr`, whose type must be `expected`.
     fn expect(&mut self, expr: &'a Expr, expected: &Ty) -> Result<()> {
         let found = self.expr(expr)?;
-        self.coerce(value_span(expr), &found, expected)
+        self.coerce(value_span(expr), &found, expected).map_err(|error| match unused_value(expr) {
+            Some(last) => Diagnostic::new(last.span, error.message)
+                .help("to make this the block's value, remove the `;` after it"),
+            None => error,
+        })
     }
 
     /// Like `unify`, but writable memory may stand for read-only, and a field for a plain array.
@@ -131,6 +138,9 @@ impl<'a> Checker<'a> {
         Err(match (inference.class(found), inference.class(expected)) {
             (Class::Integer, Class::Float) if is_open(found) => {
                 error.help("write a float literal with a point, as in `2.0`, or convert with `as`")
+            }
+            (Class::Integer, _) if matches!(expected, Ty::Scalar(ScalarType::Bool)) => {
+                error.help("compare it, as in `n != 0`")
             }
             (Class::Any, _) | (_, Class::Any) => error,
             _ if is_open(expected) => error.help("convert with `as`"),
@@ -166,6 +176,7 @@ impl<'a> Checker<'a> {
     fn at_block_level(&mut self, span: Span, what: &'static str) -> Result<()> {
         let place = match self.level {
             Level::Block => return Ok(()),
+            Level::Caller if self.definition.kind != Kind::Function => "in a constant",
             Level::Caller => {
                 self.needs_block.get_or_insert(what);
                 return Ok(());
@@ -216,6 +227,7 @@ impl<'a> Checker<'a> {
             indexes_array: self.locals.iter().map(|local| local.indexes_array).collect(),
             needs_block: self.needs_block,
             writes_memory: self.writes_memory,
+            is_plain_struct: signature::is_plain_struct(self.definition, self.links),
         })
     }
 
@@ -265,6 +277,18 @@ impl<'a> Checker<'a> {
             GenericKind::Constant(..) => Ty::UNIT,
         };
         self.definition.generics.iter().enumerate().map(own).collect()
+    }
+}
+
+/// The last statement of a block that has no value, if that statement could have given one.
+fn unused_value(expr: &Expr) -> Option<&Expr> {
+    match &expr.kind {
+        ExprKind::Block(Block { statements, tail: None, .. }) => match statements.last()? {
+            Statement::Expr(Expr { kind: ExprKind::Assign(..) | ExprKind::Loop(_), .. }) => None,
+            Statement::Expr(last) => Some(last),
+            Statement::Let(..) => None,
+        },
+        _ => None,
     }
 }
 

@@ -5,8 +5,8 @@ use super::ty::{Class, Inference, Memory, Ty};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::item::Item;
 use crate::syntax::tree::{
-    Argument, Expr, ExprKind, GenericKind, Header, Kind, Parameter, Pattern, Statement, Type,
-    TypeKind,
+    Argument, Definition, Expr, ExprKind, GenericKind, Header, Kind, Parameter, Pattern, Statement,
+    Type, TypeKind,
 };
 use std::sync::Arc;
 
@@ -285,12 +285,12 @@ fn has_fixed_size(ty: &Type, links: &[Arc<Item>]) -> bool {
 impl Item {
     /// Whether this is a struct that also exists as an ordinary Rust type, to be passed at launch.
     pub fn is_plain_struct(&self) -> bool {
-        let definition = &self.definition;
-        definition.kind == Kind::Struct
-            && definition
-                .generics
-                .iter()
-                .all(|generic| matches!(generic.kind, GenericKind::Type(_)))
-            && definition.parameters.iter().all(|field| has_fixed_size(&field.ty, &self.links))
+        self.checked.is_plain_struct
     }
+}
+
+pub(super) fn is_plain_struct(definition: &Definition, links: &[Arc<Item>]) -> bool {
+    definition.kind == Kind::Struct
+        && definition.generics.iter().all(|generic| matches!(generic.kind, GenericKind::Type(_)))
+        && definition.parameters.iter().all(|field| has_fixed_size(&field.ty, links))
 }

@@ -164,6 +164,21 @@ impl<'a> Inference<'a> {
         }
     }
 
+    /// Whether `ty` has at most `budget` parts, which are taken from it.
+    pub fn fits(&self, ty: &Ty, budget: &mut usize) -> bool {
+        let Some(rest) = budget.checked_sub(1) else { return false };
+        *budget = rest;
+        match ty {
+            Ty::Unknown(slot) => match &self.slots[*slot] {
+                Slot::Solved(solution) => self.fits(solution, budget),
+                Slot::Open(_) => true,
+            },
+            Ty::Tuple(parts) => parts.iter().all(|part| self.fits(part, budget)),
+            Ty::Array(element, _) => self.fits(element, budget),
+            _ => true,
+        }
+    }
+
     /// The final type. Literals that nothing constrains are `i32` and `f64`, as in Rust; `None`
     /// means that a number's type is anyone's guess.
     pub fn resolve(&self, ty: &Ty) -> Option<Ty> {

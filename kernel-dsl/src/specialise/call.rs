@@ -7,7 +7,6 @@ use crate::item::Item;
 use crate::library;
 use crate::scalar::ScalarType;
 use crate::syntax::tree::{Argument, Expr, GenericKind, Parameter};
-use std::sync::Arc;
 
 impl<'a> Specialiser<'a> {
     pub(super) fn call(
@@ -27,12 +26,8 @@ impl<'a> Specialiser<'a> {
             });
         }
         let (callee, arguments) = (&item.links[reference], self.eval_all(arguments)?);
-        let replaces = |other: &&Arc<Item>| {
-            other.name() == callee.name() && !Arc::ptr_eq(&other.source, &item.source)
-        };
-        let Some(replacement) =
-            self.replacements.iter().find(replaces).filter(|_| !self.in_library)
-        else {
+        let replaced = self.replacements.iter().find(|pair| std::ptr::eq(pair.0, &**callee));
+        let Some(&(_, replacement)) = replaced else {
             return self.inline(call.span, callee, types, constants, &arguments);
         };
         let offered = || callee.definition.parameters.iter().zip(&arguments);

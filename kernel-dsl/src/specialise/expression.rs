@@ -17,8 +17,31 @@ enum Step {
 
 impl<'a> Specialiser<'a> {
     pub(super) fn eval(&mut self, expr: &'a Expr) -> Result<Value> {
+        self.depth += 1;
+        let value = self.spend(expr.span, 1).and_then(|()| self.eval_kind(expr));
+        self.depth -= 1;
+        value
+    }
+
+    /// Parts are shared, so an aggregate can be far larger than the work of making it.
+    fn aggregate(&mut self, span: Span, parts: Vec<Value>) -> Result<Value> {
+        for part in &parts {
+            self.spend(span, part.size())?;
+        }
+        Ok(Value::list(parts))
+    }
+
+    /// The index of an access. A list for memory must be as long as the checker took it to be.
+    pub(super) fn index(&mut self, index: &'a Expr) -> Result<Value> {
+        let value = self.eval(index)?;
+        if let Ty::Array(_, Some(length)) = self.frame.item.checked.types[index.id] {
+            self.expect_length(index.span, length as u64, value.parts().len() as u64)?;
+        }
+        Ok(value)
+    }
+
+    fn eval_kind(&mut self, expr: &'a Expr) -> Result<Value> {
         let span = expr.span;
-        self.spend(span, 1)?;
         match &expr.kind {
             ExprKind::Local(local) => match &self.frame.slots[*local] {
                 Value::Absent => {
@@ -40,12 +63,12 @@ impl<'a> Specialiser<'a> {
             }
             ExprKind::Borrow { operand, .. } => self.eval(operand),
             ExprKind::Tuple(parts) | ExprKind::Array(parts) => {
-                Ok(Value::list(self.eval_all(parts)?))
+                let parts = self.eval_all(parts)?;
+                self.aggregate(span, parts)
             }
             ExprKind::Repeat(element, length) => {
                 let (element, length) = (self.eval(element)?, self.array_length(length)?);
-                self.spend(span, element.scalars().len() * length)?;
-                Ok(Value::list(vec![element; length]))
+                self.aggregate(span, vec![element; length])
             }
             ExprKind::Struct(reference, _, fields) => {
                 let mut parts = vec![Value::Absent; fields.len()];
@@ -53,13 +76,13 @@ impl<'a> Specialiser<'a> {
                     parts[field_position(&self.frame.item.links[*reference], name)] =
                         self.eval(value)?;
                 }
-                Ok(Value::list(parts))
+                self.aggregate(span, parts)
             }
             ExprKind::Member(base, name) => {
                 Ok(self.eval(base)?.parts()[self.member_position(base, name)].clone())
             }
             ExprKind::Index(base, index) => {
-                let (array, index) = (self.eval(base)?, self.eval(index)?);
+                let (array, index) = (self.eval(base)?, self.index(index)?);
                 match &array {
                     Value::Memory(view) => self.index_memory(span, view, &index),
                     _ => self.element(span, &self.name_of(base), array.parts(), index.scalar()),
@@ -256,6 +279,7 @@ impl<'a> Specialiser<'a> {
         for (element, is_it) in
             elements.iter().zip(self.matches(span, name, elements.len(), index)?).skip(1)
         {
+            self.spend(span, element.size())?;
             chosen = self.select(span, is_it, element, &chosen)?;
         }
         Ok(chosen)
@@ -277,7 +301,7 @@ impl<'a> Specialiser<'a> {
         if let ExprKind::Index(base, index) = &place.kind
             && matches!(self.frame.item.checked.types[base.id], Ty::Memory(_))
         {
-            let (base, index) = (self.eval(base)?, self.eval(index)?);
+            let (base, index) = (self.eval(base)?, self.index(index)?);
             let element = self.narrow(place.span, base.view(), &index)?;
             let combined = match op {
                 Some(_) => self.load(place.span, &element).and_then(|old| combine(self, old))?,

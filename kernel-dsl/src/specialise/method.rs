@@ -20,7 +20,12 @@ impl<'a> Specialiser<'a> {
             self.locate(span);
             return Ok(Value::Scalar(self.power(base, exponent.as_integer())));
         }
-        let (ty, values) = (self.type_of(&operands[0]), self.eval_all(operands)?);
+        let is_atomic = matches!(method, AtomicAdd | AtomicMin | AtomicMax);
+        let (ty, mut values) = (self.type_of(&operands[0]), Vec::new());
+        for (position, operand) in operands.iter().enumerate() {
+            let is_index = is_atomic && position == 1;
+            values.push(if is_index { self.index(operand)? } else { self.eval(operand)? });
+        }
         self.locate(span);
         let scalar = match (method, &values[0]) {
             (Len, Value::List(parts)) => self.builder.constant(parts.len()),
@@ -35,7 +40,13 @@ impl<'a> Specialiser<'a> {
                 let element = self.narrow(span, array.view(), &values[1])?;
                 self.atomic(span, op, &element, values[2].scalar())?
             }
-            (BlockSum | BlockMin | BlockMax, _) => {
+            (BlockSum | BlockMin | BlockMax, array) => {
+                let count = self.builder.kernel.constant(array.view().extents[0].count);
+                if count.is_none_or(|count| count.bits() == 0) {
+                    return Err(self
+                        .error(span, format!("`{}` needs a constant length above 0", method.name()))
+                        .help("copy the block's values into `shared(N)`; `Device::sum` and its like reduce a whole buffer"));
+                }
                 return self.call_library(span, method.name(), ty, &values);
             }
             _ => {

@@ -17,6 +17,7 @@ use crate::diagnostic::{Diagnostic, Location, Result, Span};
 use crate::ir::builder::Builder;
 use crate::ir::{self, Site};
 use crate::item::Item;
+use crate::replacement::originals;
 use crate::scalar::{Constant, ScalarType};
 use crate::syntax::tree::{Bound, Expr, GenericKind, Kind};
 use std::collections::HashMap;
@@ -25,8 +26,12 @@ use value::Value;
 
 /// Limits that turn a runaway kernel into an error instead of an exhausted machine.
 const MAX_NODES: usize = 400_000;
-const MAX_STEPS: usize = 20_000_000;
+const MAX_STEPS: usize = 4_000_000;
 const MAX_ARRAY_LENGTH: u64 = 1024;
+/// Expressions within expressions, through all the inlined calls.
+const MAX_DEPTH: usize = 4096;
+/// Branches and loops within one another. Clang, behind most OpenCL drivers, stops at 256 braces.
+const MAX_GUARDS: usize = 200;
 
 /// How a field orders the values of one block. The mesh element always varies fastest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,7 +124,8 @@ impl Frame<'_> {
 struct Specialiser<'a> {
     builder: Builder,
     options: Options,
-    replacements: &'a [Arc<Item>],
+    /// Each replaced function, with its replacement.
+    replacements: Vec<(&'a Item, &'a Item)>,
     frame: Frame<'a>,
     /// The extents of the inner loop that is being built.
     items: Option<Vec<u64>>,
@@ -129,6 +135,7 @@ struct Specialiser<'a> {
     in_library: bool,
     sites: HashMap<(usize, Span), Site>,
     steps: usize,
+    depth: usize,
 }
 
 impl<'a> Specialiser<'a> {
@@ -136,6 +143,10 @@ impl<'a> Specialiser<'a> {
         let mut builder = Builder::default();
         builder.fuse = options.fuse;
         let frame = Frame { item: kernel, types: Vec::new(), slots: Vec::new() };
+        let replacements = replacements
+            .iter()
+            .filter_map(|new| Some((*originals(kernel, new.name()).first()?, &**new)))
+            .collect();
         Specialiser {
             builder,
             options,
@@ -146,6 +157,7 @@ impl<'a> Specialiser<'a> {
             in_library: false,
             sites: HashMap::new(),
             steps: 0,
+            depth: 0,
         }
     }
 
@@ -175,6 +187,7 @@ impl<'a> Specialiser<'a> {
             }
         }
         for parameter in &definition.parameters {
+            self.locate(parameter.ty.span);
             let value = self.launch_parameter(parameter)?;
             self.bind(&parameter.pattern, &value)?;
         }
@@ -264,8 +277,18 @@ impl<'a> Specialiser<'a> {
         self.steps += steps;
         if self.steps > MAX_STEPS || self.builder.kernel.nodes.len() > MAX_NODES {
             return Err(self
-                .error(span, format!("the kernel is too large: it unrolls beyond the limit of {MAX_NODES} operations"))
+                .error(span, format!("the kernel is too large: it takes more than {MAX_NODES} operations, or {MAX_STEPS} steps to unroll"))
                 .help("unroll less, or keep large arrays in `private(n)` memory"));
+        }
+        if self.guards > MAX_GUARDS {
+            return Err(self
+                .error(span, format!("branches and loops are nested more than {MAX_GUARDS} deep"))
+                .help("each `else if`, and each early exit, nests all that follows it"));
+        }
+        if self.depth > MAX_DEPTH {
+            return Err(self
+                .error(span, format!("with its calls, this is nested more than {MAX_DEPTH} deep"))
+                .help("split it with `let`"));
         }
         Ok(())
     }

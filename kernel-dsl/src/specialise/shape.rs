@@ -55,6 +55,7 @@ impl<'a> Specialiser<'a> {
     }
 
     fn compare_shape(&mut self, span: Span, value: &Value, ty: &'a Type, pass: Pass) -> Result<()> {
+        self.spend(span, 1)?;
         match (&ty.kind, value) {
             (TypeKind::Tuple(types), Value::List(parts)) => types
                 .iter()

@@ -70,6 +70,14 @@ impl Value {
         }
     }
 
+    /// The number of scalars and lists.
+    pub fn size(&self) -> usize {
+        match self {
+            Value::List(parts) => 1 + parts.iter().map(Value::size).sum::<usize>(),
+            _ => 1,
+        }
+    }
+
     pub fn scalars(&self) -> Vec<ir::Value> {
         let mut all = Vec::new();
         self.map(&mut |scalar| {

@@ -7,6 +7,9 @@ use super::{Parser, inferred, name_of, simple_name, unsupported};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use syn::spanned::Spanned;
 
+/// Names are found by linear search, and every branch copies all the variables.
+const MAX_LOCALS: usize = 4096;
+
 /// What has been seen so far inside a loop.
 #[derive(Default)]
 pub(super) struct OpenLoop {
@@ -85,6 +88,10 @@ impl Parser {
 
     fn declaration(&mut self, local: &syn::Local) -> Result<Statement> {
         only_harmless(&local.attrs)?;
+        if self.locals.len() >= MAX_LOCALS {
+            let message = format!("a function has at most {MAX_LOCALS} variables");
+            return Err(Diagnostic::new(local.let_token.span, message).help("split it"));
+        }
         let Some(syn::LocalInit { expr, diverge: None, .. }) = &local.init else {
             return Err(Diagnostic::new(
                 local.let_token.span,

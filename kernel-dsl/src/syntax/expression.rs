@@ -8,6 +8,24 @@ use syn::spanned::Spanned;
 
 pub(super) const BUILT_IN_FUNCTIONS: &[&str] = &["outer", "inner", "shared", "private"];
 
+/// Methods of Rust and functions of C that we lack. The nearest spelling would often be the wrong
+/// function.
+const SUBSTITUTES: &[(&str, &str)] = &[
+    ("tan", "x.sin() / x.cos()"),
+    ("asin", "(x / (1.0 - x * x).sqrt()).atan()"),
+    ("acos", "2.0 * ((1.0 - x) / (1.0 + x)).sqrt().atan()"),
+    ("sinh", "0.5 * (x.exp_m1() - (-x).exp_m1())"),
+    ("cosh", "0.5 * (x.exp() + (-x).exp())"),
+    ("atanh", "0.5 * (x.ln_1p() - (-x).ln_1p())"),
+    ("exp2", "(2.0).powf(x)"),
+    ("cbrt", "x.abs().powf(1.0 / 3.0).copysign(x)"),
+    ("log", "x.ln()"),
+    ("log1p", "x.ln_1p()"),
+    ("fma", "x.mul_add(a, b)"),
+    ("clamp", "x.max(least).min(greatest)"),
+    ("round", "x.round_ties_even()"),
+];
+
 impl Parser {
     /// An expression whose value another expression uses.
     pub(super) fn operand(&mut self, expr: &syn::Expr) -> Result<Expr> {
@@ -266,9 +284,13 @@ impl Parser {
     fn method(&mut self, call: &syn::ExprMethodCall) -> Result<Expr> {
         let (name, span) = (name_of(&call.method), call.method.span());
         let Some(&method) = Method::ALL.iter().find(|method| method.name() == name) else {
-            return Err(Diagnostic::new(span, format!("the method `{name}` is not built in"))
-                .help("write a `#[device]` function for it")
-                .suggest(&name, Method::ALL.iter().map(|method| method.name())));
+            let error = Diagnostic::new(span, format!("the method `{name}` is not built in"));
+            return Err(match SUBSTITUTES.iter().find(|(missing, _)| *missing == name) {
+                Some((_, substitute)) => error.help(format!("write `{substitute}`")),
+                None => error
+                    .help("write a `#[device]` function for it")
+                    .suggest(&name, Method::ALL.iter().map(|method| method.name())),
+            });
         };
         if let Some(turbofish) = &call.turbofish {
             return Err(Diagnostic::new(

@@ -173,10 +173,17 @@ impl Parser {
     }
 
     fn fields(&mut self, item: &syn::ItemStruct) -> Result<Vec<Parameter>> {
+        let mut names = std::collections::HashSet::new();
         let field = |field: &syn::Field| {
             let Some(ident) = &field.ident else {
                 return Err(unsupported(&item.ident, "a tuple struct").help("name the fields"));
             };
+            if !names.insert(name_of(ident)) {
+                return Err(Diagnostic::new(
+                    ident.span(),
+                    format!("two fields are called `{ident}`"),
+                ));
+            }
             Ok(Parameter {
                 name: name_of(ident),
                 pattern: Pattern::Ignore,
