@@ -8,14 +8,21 @@ use crate::error::{Error, Result};
 use foehn_kernel_dsl::ir::{
     self, Address, Inner, Kernel, MemoryId, Op, Shape, Site, Space, Statement, Value,
 };
-use foehn_kernel_dsl::{Constant, FieldLayout};
+use foehn_kernel_dsl::{BinaryOp, Constant, FieldLayout};
 
-/// A value, and for a NaN the place where it arose. A NaN that is never stored is harmless, as in
+/// A value, and for a NaN or its bits the place where it arose. A NaN that is never stored is harmless, as in
 /// the untaken arm of an `if` that the specialiser made into a select.
 #[derive(Clone, Copy)]
 struct Datum {
     value: Constant,
     nan_from: Option<Site>,
+}
+
+impl Datum {
+    /// Blames `site` for a NaN that has no origin yet.
+    fn or_from(self, site: Site) -> Datum {
+        Datum { nan_from: self.nan_from.or(self.value.is_nan().then_some(site)), ..self }
+    }
 }
 
 struct Array {
@@ -68,7 +75,9 @@ pub(super) fn run(kernel: &Kernel, launch: &Launch<'_>, allows_nan: bool) -> Res
             _ => 0,
         };
         let value = Constant::from_bits(node.ty, bits);
-        Datum { value, nan_from: value.is_nan().then_some(node.site) }
+        // One constant serves every line that names it, so its origin is wherever it is used.
+        let is_argument = matches!(node.op, Op::Argument(_));
+        Datum { value, nan_from: (is_argument && value.is_nan()).then_some(node.site) }
     };
     let mut interpreter = Interpreter {
         kernel,
@@ -189,7 +198,7 @@ impl<'a> Interpreter<'a> {
     fn evaluate(&mut self, value: Value) -> Result<Datum> {
         let node = self.kernel.node(value);
         match &node.op {
-            Op::Read(variable) => Ok(self.variables[variable.0]),
+            Op::Read(variable) => Ok(self.variables[variable.0].or_from(node.site)),
             Op::Load(memory, address) => {
                 let position = self.access(Kind::Read, *memory, address, node.site)?;
                 Ok(self.get(*memory, position, node.site))
@@ -212,10 +221,13 @@ impl<'a> Interpreter<'a> {
                 });
                 // A division that could fail has been checked, so this default is never used.
                 let value = result.unwrap_or(Constant::from_bits(node.ty, 0));
-                Ok(Datum {
-                    value,
-                    nan_from: value.is_nan().then(|| inherited.unwrap_or(node.site)),
-                })
+                // `copysign` and its like take a NaN apart and put it together again.
+                let keeps_bits = matches!(
+                    node.op,
+                    Op::Bitcast(_) | Op::Binary(BinaryOp::And | BinaryOp::Or | BinaryOp::Xor, ..)
+                ) && node.ty.is_integer();
+                let nan_from = inherited.filter(|_| value.is_nan() || keeps_bits);
+                Ok(Datum { value, nan_from }.or_from(node.site))
             }
         }
     }
@@ -290,12 +302,14 @@ impl<'a> Interpreter<'a> {
 
     fn put(&mut self, memory: MemoryId, position: usize, datum: Datum, site: Site) -> Result<()> {
         let declared = self.kernel.memory(memory);
-        if let Some(origin) = datum.nan_from {
+        if datum.value.is_nan() {
+            let origin = datum.nan_from.unwrap_or(site);
             if matches!(declared.space, Space::Global { .. }) && !self.allows_nan {
                 let (who, element) =
                     (self.name_actor(self.actor), self.name_element(memory, position as u64));
-                let problem =
-                    format!("{who} stores a NaN in `{element}`; it arose at the first place below");
+                let problem = format!(
+                    "{who} stores a NaN in `{element}`; it arose or came in at the first place below"
+                );
                 return Err(self.fault(problem, &[origin, site]));
             }
             self.arrays[memory.0].nan_from.insert(position, origin);
