@@ -239,6 +239,12 @@ pub(crate) fn argument_words(
     words
 }
 
+fn has_barrier(statements: &[Statement]) -> bool {
+    let mut found = false;
+    ir::walk(statements, &mut |statement| found |= matches!(statement, Statement::Barrier));
+    found
+}
+
 pub(super) struct Writer<'a> {
     pub kernel: &'a Kernel,
     pub dialect: Dialect,
@@ -306,10 +312,10 @@ impl Writer<'_> {
             Statement::Barrier => "BARRIER;".to_owned(),
             Statement::If(condition, then, otherwise) => {
                 self.code.open(format_args!("if ({})", self.value(*condition)));
-                self.statements(then);
+                self.arm(then);
                 if !otherwise.is_empty() {
                     self.code.otherwise();
-                    self.statements(otherwise);
+                    self.arm(otherwise);
                 }
                 return self.code.close();
             }
@@ -317,6 +323,15 @@ impl Writer<'_> {
             Statement::Inner(inner) => return self.inner(inner),
         };
         self.code.line(line);
+    }
+
+    /// PoCL 3.1 gives wrong results when work-items diverge between a conditional barrier and the
+    /// end of its branch, unless another barrier closes the branch.
+    fn arm(&mut self, statements: &[Statement]) {
+        self.statements(statements);
+        if self.dialect == Dialect::OpenCl && !self.in_inner && has_barrier(statements) {
+            self.statement(&Statement::Barrier);
+        }
     }
 
     fn serial(&mut self, each: &ir::Loop) {
