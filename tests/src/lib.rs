@@ -7,6 +7,8 @@ pub mod gpu_tools;
 
 pub use command::{FIELDS, Foehn, Outcome};
 pub use configurations::{CONFIGURATIONS, Configuration};
+pub mod geometry;
+
 use foehn_backends::{Device, Error};
 use std::collections::BTreeSet;
 use std::io::Write;
@@ -42,4 +44,13 @@ pub fn device(name: &str) -> Option<Device> {
 /// One device of each back end that this machine has.
 pub fn devices() -> Vec<Device> {
     ["check", "cpu", "opencl", "cuda"].into_iter().filter_map(device).collect()
+}
+
+/// The code in the pages about the language runs as doctests.
+#[cfg(doctest)]
+mod pages {
+    #[doc = include_str!("../../docs/language.md")]
+    struct Language;
+    #[doc = include_str!("../../docs/tutorial.md")]
+    struct Tutorial;
 }
