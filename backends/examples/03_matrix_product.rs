@@ -50,7 +50,7 @@ fn main() -> Result<()> {
     multiply.launch(m, k, n, &device.upload(&a)?, &device.upload(&b)?, &mut c)?;
 
     for (i, found) in c.to_vec()?.into_iter().enumerate() {
-        assert_eq!(found, (0..k).map(|l| a[i / n * k + l] * b[l * n + i % n]).sum());
+        assert_eq!(found, (0..k).map(|l| a[i / n * k + l] * b[l * n + i % n]).sum::<f32>());
     }
     println!("multiplied {m} × {k} by {k} × {n} on {}", device.info());
     Ok(())

@@ -7,7 +7,8 @@ use std::f64::consts::TAU;
 #[kernel]
 fn diffuse<const N: usize>(rate: f64, old: &[[f64; N]; N], new: &mut [[f64; N]; N]) {
     for j in outer(N) {
-        let (south, north) = (old[(j + N - 1) % N], old[(j + 1) % N]);
+        let south = old[(j + N - 1) % N];
+        let north = old[(j + 1) % N];
         // The row with a copy of the far end at each side, so that neighbours are adjacent.
         let mut row = shared(N + 2);
         for i in inner(N + 2) {

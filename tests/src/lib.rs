@@ -3,11 +3,11 @@
 mod command;
 mod configurations;
 pub mod cuda;
+pub mod geometry;
 pub mod gpu_tools;
 
 pub use command::{FIELDS, Foehn, Outcome};
 pub use configurations::{CONFIGURATIONS, Configuration};
-pub mod geometry;
 
 use foehn_backends::{Device, Error};
 use std::collections::BTreeSet;

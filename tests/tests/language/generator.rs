@@ -87,7 +87,7 @@ impl Generator {
         let Team { inner, common, own, .. } = &team;
         let [first, last] = [(); 2].map(|()| self.permutation(items));
         let [s0, p0, p1, p2] = [common, own, own, own].map(|ty| self.expr(ty, 1));
-        let phases: String = (0..2).map(|_| self.phase(&team, 2)).collect();
+        let phases = self.phase(&team, 2);
         let (own_digest, shared_digest) = (digest("p[k]", own), digest("s[n]", common));
         let total = BLOCKS * items;
         self.places.clear();
