@@ -137,9 +137,8 @@ impl Board {
             self.visitors.0.fetch_add(1, SeqCst);
             // SAFETY: the poster nulls the pointer and then waits for `visitors` to be zero, so a
             // job that is seen after counting oneself in lives until one is counted out.
-            if let Some(job) =
-                unsafe { self.job.load(SeqCst).as_ref() }.filter(|job| thread < job.threads)
-            {
+            let posted = unsafe { self.job.load(SeqCst).as_ref() };
+            if let Some(job) = posted.filter(|job| thread < job.threads) {
                 job.take_part(&self.cursors, thread);
                 last_work = Instant::now();
             }
