@@ -11,7 +11,7 @@ use std::f64::consts::FRAC_PI_2;
 const FUNCTIONS: [(&str, f64); 9] = [
     ("exp", 1.5),
     ("ln", 1.5),
-    ("powf", 2.0),
+    ("powf", 1.5),
     ("exp_m1", 2.0),
     ("ln_1p", 1.5),
     ("sin", 1.5),
