@@ -22,7 +22,11 @@ type Join<'j, S> = dyn FnMut(&mut S, Option<ir::Value>, Option<ir::Value>) -> ir
 
 impl<'a> Specialiser<'a> {
     pub(super) fn block(&mut self, span: Span, block: &'a Block) -> Result<Value> {
-        let value = self.rest_of_block(span, block, 0)?;
+        self.block_from(span, block, 0)
+    }
+
+    fn block_from(&mut self, span: Span, block: &'a Block, first: usize) -> Result<Value> {
+        let value = self.rest_of_block(span, block, first)?;
         self.frame.slots[block.locals.clone()].fill(Value::Absent);
         Ok(value)
     }
@@ -43,13 +47,15 @@ impl<'a> Specialiser<'a> {
             }
             let skipping = self.flag(Exit::Skipping);
             if self.builder.kernel.constant(skipping) != Some(false.into()) {
+                // The block's locals end with either side, so they are not merged. Memory cannot be.
                 let skip = |this: &mut Self| {
+                    this.frame.slots[block.locals.clone()].fill(Value::Absent);
                     this.set_flag(Exit::Skipping, true);
                     Ok(Value::Absent)
                 };
                 return self.branch(span, skipping, skip, |this| {
                     this.clear_flags();
-                    this.rest_of_block(span, block, position + 1)
+                    this.block_from(span, block, position + 1)
                 });
             }
         }
