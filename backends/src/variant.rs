@@ -220,6 +220,7 @@ impl<K> Variant<K> {
             fuse: fast && has_fast_fma,
             native_functions: fast && target != Target::Rust,
             bounds_checks: !self.settings.unchecked,
+            prefetches: target == Target::Rust,
             layout: target.layout(),
         };
         foehn_kernel_dsl::specialise(self.item()?, &self.generics, &self.replacements, options)

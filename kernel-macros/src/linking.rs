@@ -98,54 +98,80 @@ pub fn resume(State { bundles, is_kernel, item }: State) -> syn::Result<TokenStr
         return Ok(quote!(#prefix #path! { #(#bundles)* #is_kernel #item }));
     }
     let marker = marker_of(&item);
-    let defined =
-        define(parsed, &bundles, is_kernel, &item).unwrap_or_else(syn::Error::into_compile_error);
+    let hidden_name = parsed.unique_name();
+    let defined = match check(parsed, &bundles, is_kernel) {
+        Ok(Some((bundle, is_plain_struct))) => {
+            define(&item, is_kernel, &hidden_name, &bundle, is_plain_struct)
+        }
+        // The item is defined all the same, with no source, so that its users add no errors.
+        failed => {
+            let error = failed.err().map(syn::Error::into_compile_error);
+            let defined = define(&item, is_kernel, &hidden_name, "", false);
+            quote!(#error #defined)
+        }
+    };
     Ok(quote! {
         impl ::foehn_backends::__private::Linked for #marker {}
         #defined
     })
 }
 
-fn define(
+/// The item's encoded bundle, and whether it is a struct that the host can hold. Gives `None` if an
+/// item that it uses has a mistake, which has been reported there.
+fn check(
     parsed: Parsed,
     bundles: &[syn::LitStr],
     is_kernel: bool,
-    item: &syn::Item,
-) -> syn::Result<TokenStream> {
-    let hidden_name = parsed.unique_name();
+) -> syn::Result<Option<(String, bool)>> {
+    let texts: Vec<String> = bundles.iter().rev().map(syn::LitStr::value).collect();
+    if texts.iter().any(String::is_empty) {
+        return Ok(None);
+    }
     let Parsed { tokens, source, definition, .. } = parsed;
     let mistake = |mistake| text::error_at(&tokens, &mistake);
-    let references: Result<Vec<_>, _> =
-        bundles.iter().rev().map(|text| Bundle::decode(&text.value())).collect();
+    let references: Result<Vec<_>, _> = texts.iter().map(|text| Bundle::decode(text)).collect();
     let bundle = Bundle::new(source, is_kernel, &references.map_err(mistake)?);
     let checked = bundle.check(definition).map_err(mistake)?;
-    let encoded = bundle.encode();
+    Ok(Some((bundle.encode(), checked.is_plain_struct())))
+}
+
+fn define(
+    item: &syn::Item,
+    is_kernel: bool,
+    hidden_name: &Ident,
+    bundle: &str,
+    is_plain_struct: bool,
+) -> TokenStream {
     let (attributes, visibility) = match item {
-        syn::Item::Fn(function) if is_kernel => return Ok(launcher::launcher(function, &encoded)),
+        // Without its source, a kernel's parameters may not be Rust types.
+        syn::Item::Fn(_) if is_kernel && bundle.is_empty() => return TokenStream::new(),
+        syn::Item::Fn(function) if is_kernel => return launcher::launcher(function, bundle),
         syn::Item::Fn(item) => (&item.attrs, &item.vis),
         syn::Item::Struct(item) => (&item.attrs, &item.vis),
         syn::Item::Const(item) => (&item.attrs, &item.vis),
-        _ => return Ok(TokenStream::new()),
+        _ => return TokenStream::new(),
     };
     let host_type = match item {
-        syn::Item::Struct(item) if checked.is_plain_struct() => launcher::host_struct(item),
+        syn::Item::Struct(item) if is_plain_struct => launcher::host_struct(item),
         _ => TokenStream::new(),
     };
     let docs = attributes.iter().filter(|attribute| attribute.path().is_ident("doc"));
     let export = matches!(visibility, syn::Visibility::Public(_))
         .then(|| quote!(#[macro_export] #[doc(hidden)]));
-    let name = name_of(item);
-    Ok(quote! {
+    let (name, unused) =
+        (name_of(item), bundle.is_empty().then(|| quote!(#[allow(unused_imports)])));
+    quote! {
         #host_type
         #export
         #[allow(unused_macros, non_local_definitions)]
         macro_rules! #hidden_name {
-            ($($state:tt)*) => { ::foehn_backends::__private::link! { #encoded $($state)* } };
+            ($($state:tt)*) => { ::foehn_backends::__private::link! { #bundle $($state)* } };
         }
         #(#docs)*
         #[doc(inline)]
+        #unused
         #visibility use #hidden_name as #name;
-    })
+    }
 }
 
 /// An error shows this name, so it has no hash.

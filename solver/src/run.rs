@@ -4,7 +4,7 @@ use crate::case::{Case, TimeSettings};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::{self, Model, Survey};
-use crate::output::Snapshot;
+use crate::output::{Seconds, Snapshot, Status, Summary};
 use foehn_backends::Device;
 use std::time::{Duration, Instant};
 
@@ -15,6 +15,7 @@ const MOST_STEPS_BETWEEN_ALARMS: usize = 64;
 pub struct Simulation {
     mesh: Mesh,
     model: Box<dyn Model>,
+    device: String,
     time: f64,
     steps: u64,
     dt: f64,
@@ -47,6 +48,7 @@ impl Simulation {
         Ok(Simulation {
             mesh,
             model,
+            device: device.info().to_string(),
             time,
             steps: 0,
             dt,
@@ -140,18 +142,33 @@ impl Simulation {
         self.dt
     }
 
-    pub fn compile_time(&self) -> Duration {
-        self.model.compile_time()
-    }
-
-    pub fn stepping_time(&self) -> Duration {
-        self.stepping
-    }
-
-    pub fn ns_per_node_stage(&self) -> f64 {
-        let work =
-            self.steps as f64 * (self.model.stages_per_step() * self.mesh.node_count()) as f64;
-        self.stepping.as_secs_f64() * 1e9 / work
+    /// `starting` is the time from loading the case to the first step, and `writing` that of output.
+    pub fn summary<'a>(
+        &self,
+        case: &'a Case,
+        status: Status,
+        starting: Duration,
+        writing: Duration,
+    ) -> Summary<'a> {
+        let (nodes, compile) = (self.mesh.node_count(), self.model.compile_time());
+        let work = self.steps as f64 * (self.model.stages_per_step() * nodes) as f64;
+        Summary {
+            status,
+            time: self.time,
+            device: self.device.clone(),
+            nodes,
+            steps: self.steps,
+            dt: self.dt,
+            mass_change: if status == Status::Finished { self.mass_change() } else { f64::NAN },
+            ns_per_node_stage: self.stepping.as_secs_f64() * 1e9 / work,
+            seconds: Seconds {
+                setup: starting.saturating_sub(compile).as_secs_f64(),
+                compile: compile.as_secs_f64(),
+                stepping: self.stepping.as_secs_f64(),
+                output: writing.as_secs_f64(),
+            },
+            case,
+        }
     }
 }
 

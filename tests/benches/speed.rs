@@ -30,8 +30,13 @@ fn main() -> foehn_backends::Result<()> {
     let mut times = vec![Vec::new(); rows.len()];
     for _ in 0..RUNS {
         for ((_, overrides), times) in rows.iter().zip(&mut times) {
-            let run = Foehn::new("run case.toml --device cpu --out out").file("case.toml", include_str!("curved-box.toml"));
-            times.push(run.set(overrides).succeed().summary()["ns_per_node_stage"].as_f64().unwrap_or(f64::NAN));
+            let run = Foehn::new("run case.toml --device cpu --out out")
+                .file("case.toml", include_str!("curved-box.toml"));
+            times.push(
+                run.set(overrides).succeed().summary()["ns_per_node_stage"]
+                    .as_f64()
+                    .unwrap_or(f64::NAN),
+            );
         }
     }
     for ((name, _), times) in rows.iter().zip(times) {
@@ -69,7 +74,10 @@ fn language() -> foehn_backends::Result<()> {
 }
 
 /// The time of one call, from runs of `calls` after one to warm up.
-fn seconds(calls: u32, mut call: impl FnMut() -> foehn_backends::Result<()>) -> foehn_backends::Result<f64> {
+fn seconds(
+    calls: u32,
+    mut call: impl FnMut() -> foehn_backends::Result<()>,
+) -> foehn_backends::Result<f64> {
     call()?;
     let mut times = Vec::new();
     for _ in 0..RUNS {

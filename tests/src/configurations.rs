@@ -58,4 +58,29 @@ pub const CONFIGURATIONS: &[Configuration] = &[
             "tuning.schedule=two-pass",
         ],
     },
+    Configuration {
+        name: "inviscid CG slice over a hill, filtered",
+        case: "schaer-mountain",
+        overrides: &[
+            "mesh.elements=[3,2]",
+            "mesh.order=3",
+            "method.space=cg",
+            "method.filter_rate=0.1",
+            "time.integrator=rk35",
+            "time.dt=1",
+            "time.end=2",
+        ],
+    },
+    Configuration {
+        name: "rotating DG sphere with hyperviscosity",
+        case: "acoustic-wave",
+        overrides: &[
+            "mesh.elements=[1,1]",
+            "mesh.order=2",
+            "constants.rotation_rate=1e-3",
+            "method.hyperviscosity=1e20",
+            "time.dt=2",
+            "time.end=4",
+        ],
+    },
 ];

@@ -146,7 +146,7 @@ impl<'a> Interpreter<'a> {
                         &who,
                     ));
                 }
-                Statement::Check { .. } => {}
+                Statement::Check { .. } | Statement::Prefetch(..) => {}
                 Statement::If(condition, then, otherwise) => {
                     self.statements(if self.bits(*condition) != 0 { then } else { otherwise })?;
                 }

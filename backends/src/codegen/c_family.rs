@@ -309,6 +309,7 @@ impl Writer<'_> {
                     "if (!{holds}) {{ fail(report, id, {fault}u, {index}, {limit}); {leave}; }}"
                 )
             }
+            Statement::Prefetch(..) => return,
             Statement::Barrier => "BARRIER;".to_owned(),
             Statement::If(condition, then, otherwise) => {
                 self.code.open(format_args!("if ({})", self.value(*condition)));

@@ -21,8 +21,8 @@ fn argument_count(method: Method) -> usize {
     use Method::*;
     match method {
         MulAdd | AtomicAdd | AtomicMin | AtomicMax => 2,
-        Min | Max | Copysign | Powi | Powf | Pow | DivCeil | WrappingAdd | WrappingSub
-        | WrappingMul => 1,
+        Prefetch | Min | Max | Copysign | Powi | Powf | Pow | DivCeil | WrappingAdd
+        | WrappingSub | WrappingMul => 1,
         _ => 0,
     }
 }
@@ -43,7 +43,8 @@ impl<'a> Checker<'a> {
         let first_read = self.reads.len();
         let receiver = self.expr(&operands[0])?;
         let class = match method {
-            Len | Blocks | AtomicAdd | AtomicMin | AtomicMax | BlockSum | BlockMin | BlockMax => {
+            Len | Blocks | Prefetch | AtomicAdd | AtomicMin | AtomicMax | BlockSum | BlockMin
+            | BlockMax => {
                 if method == Len {
                     // A small array's length is a constant, whatever the array holds.
                     self.reads.truncate(first_read);
@@ -85,6 +86,9 @@ impl<'a> Checker<'a> {
             (BlockSum | BlockMin | BlockMax, Ty::Memory(memory)) if memory.rank == 1 => {
                 self.at_block_level(span, "a block reduction")?;
                 Ok(memory.element.clone())
+            }
+            (Prefetch, Ty::Memory(_)) => {
+                self.index(span, receiver, &arguments[0]).map(|_| Ty::UNIT)
             }
             (AtomicAdd | AtomicMin | AtomicMax, Ty::Memory(memory)) => {
                 if !memory.mutable {

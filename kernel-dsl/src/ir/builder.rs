@@ -1,6 +1,8 @@
 //! Appends to the IR, reusing values that are already computed and conditions already known.
 
-use super::{Address, Fault, Kernel, MemoryId, Node, Op, Site, Space, Statement, Value, Variable};
+use super::{
+    Address, Fault, Kernel, MemoryId, Node, Op, Shape, Site, Space, Statement, Value, Variable,
+};
 use crate::scalar::{BinaryOp, Constant, ScalarType, UnaryOp};
 use std::collections::HashMap;
 
@@ -132,8 +134,12 @@ impl Builder {
     pub fn load(&mut self, memory: MemoryId, address: Address) -> Value {
         let array = self.kernel.memory(memory);
         let (ty, op) = (array.element, Op::Load(memory, address));
-        // Nothing can change a read-only buffer during a launch, since arguments never alias.
+        // Nothing can change a read-only buffer during a launch, since arguments never alias. A
+        // field's floats are read again all the same: that is cheaper than spilling a register.
         match array.space {
+            Space::Global { shape: Shape::Field { .. }, .. } if ty.is_float() => {
+                self.effect(ty, op)
+            }
             Space::Global { mutable: false, .. } => self.pure(ty, op),
             _ => self.effect(ty, op),
         }

@@ -247,6 +247,8 @@ pub enum Statement {
     Assign(Variable, Value),
     /// Writes an element. Only inside `Inner`.
     Store(MemoryId, Address, Value, Site),
+    /// Asks for an element of a buffer to be brought into the cache. Changes no result.
+    Prefetch(MemoryId, Address),
     /// Stops with a fault unless `holds`.
     Check {
         /// The condition.

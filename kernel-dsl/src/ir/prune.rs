@@ -63,6 +63,9 @@ impl Liveness<'_> {
             Statement::Store(_, address, value, _) => {
                 Some(address.terms.iter().map(|term| term.0).chain([*value]).collect())
             }
+            Statement::Prefetch(_, address) => {
+                Some(address.terms.iter().map(|term| term.0).collect())
+            }
             Statement::Check { holds, index, limit, .. } => Some(vec![*holds, *index, *limit]),
             Statement::If(condition, then, otherwise) => {
                 (self.mark(then) | self.mark(otherwise)).then(|| vec![*condition])
@@ -87,7 +90,10 @@ impl Liveness<'_> {
             Statement::If(_, then, otherwise) => !then.is_empty() || !otherwise.is_empty(),
             Statement::Loop(each) => !each.head.is_empty() || !each.body.is_empty(),
             Statement::Inner(inner) => !inner.body.is_empty(),
-            Statement::Store(..) | Statement::Check { .. } | Statement::Barrier => true,
+            Statement::Store(..)
+            | Statement::Prefetch(..)
+            | Statement::Check { .. }
+            | Statement::Barrier => true,
         }
     }
 

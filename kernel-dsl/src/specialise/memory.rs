@@ -216,6 +216,19 @@ impl<'a> Specialiser<'a> {
         })
     }
 
+    /// A hint reads nothing, so its index need not be in range.
+    pub(super) fn prefetch(&mut self, span: Span, view: &View, index: &Value) -> Result<()> {
+        if self.options.prefetches
+            && matches!(self.builder.kernel.memory(view.memory).space, Space::Global { .. })
+        {
+            let checks = std::mem::take(&mut self.options.bounds_checks);
+            let part = self.narrow(span, view, index);
+            self.options.bounds_checks = checks;
+            self.builder.push(Statement::Prefetch(view.memory, part?.address));
+        }
+        Ok(())
+    }
+
     pub(super) fn atomic(
         &mut self,
         span: Span,

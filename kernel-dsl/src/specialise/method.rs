@@ -31,6 +31,9 @@ impl<'a> Specialiser<'a> {
             (Len, Value::List(parts)) => self.builder.constant(parts.len()),
             (Len, array) => self.length(&array.view().extents[0]),
             (Blocks, field) => field.view().extents[0].count,
+            (Prefetch, array) => {
+                return self.prefetch(span, array.view(), &values[1]).map(|()| Value::unit());
+            }
             (AtomicAdd | AtomicMin | AtomicMax, array) => {
                 let op = match method {
                     AtomicAdd => BinaryOp::Add,

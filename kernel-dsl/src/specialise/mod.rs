@@ -70,6 +70,8 @@ pub struct Options {
     pub native_functions: bool,
     /// Indices are checked.
     pub bounds_checks: bool,
+    /// The target has a use for `prefetch` hints.
+    pub prefetches: bool,
     /// The order of values in a field.
     pub layout: FieldLayout,
 }

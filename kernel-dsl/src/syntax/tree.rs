@@ -260,7 +260,7 @@ methods! {
     Sin "sin" Cos "cos" Atan "atan" Tanh "tanh"
     Pow "pow" DivCeil "div_ceil"
     WrappingAdd "wrapping_add" WrappingSub "wrapping_sub" WrappingMul "wrapping_mul"
-    Len "len" Blocks "blocks"
+    Len "len" Blocks "blocks" Prefetch "prefetch"
     AtomicAdd "atomic_add" AtomicMin "atomic_min" AtomicMax "atomic_max"
     BlockSum "block_sum" BlockMin "block_min" BlockMax "block_max"
 }

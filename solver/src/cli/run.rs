@@ -4,7 +4,7 @@ use super::{CaseArguments, DeviceArgument, note};
 use crate::case::Case;
 use crate::error::Result;
 use crate::model;
-use crate::output::{Output, Seconds, Status, Summary, output_times};
+use crate::output::{Output, Status, output_times};
 use crate::run::Simulation;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::path::PathBuf;
@@ -43,27 +43,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         simulation.dt(),
         device.info()
     ));
-    let setup = clock.elapsed().saturating_sub(simulation.compile_time());
+    let starting = clock.elapsed();
 
     let mut writing = Duration::ZERO;
     let outcome = advance(&case, &mut simulation, &mut output, &mut writing);
-    let summary = Summary {
-        status: if outcome.is_ok() { Status::Finished } else { Status::Failed },
-        time: simulation.time(),
-        device: device.info().to_string(),
-        nodes,
-        steps: simulation.steps(),
-        dt: simulation.dt(),
-        mass_change: if outcome.is_ok() { simulation.mass_change() } else { f64::NAN },
-        ns_per_node_stage: simulation.ns_per_node_stage(),
-        seconds: Seconds {
-            setup: setup.as_secs_f64(),
-            compile: simulation.compile_time().as_secs_f64(),
-            stepping: simulation.stepping_time().as_secs_f64(),
-            output: writing.as_secs_f64(),
-        },
-        case: &case,
-    };
+    let status = if outcome.is_ok() { Status::Finished } else { Status::Failed };
+    let summary = simulation.summary(&case, status, starting, writing);
     let summarised = output.finish(&summary);
     if outcome.is_err() {
         note(format_args!("the output written so far is in {}", folder.display()));

@@ -6,6 +6,29 @@
 use super::scheme::{At, MOMENTUM, Scheme, dot, store_variables, variables};
 use foehn_backends::{device, kernel};
 
+#[device]
+fn decoded(s: Scheme, copy: u32) -> At {
+    At { element: (copy >> s.node_bits) as usize, node: (copy & ((1 << s.node_bits) - 1)) as usize }
+}
+
+/// Asks for a share of what the element in this lane of the next block will gather from `field`.
+/// Calling it at every node asks for all.
+#[device]
+pub fn prefetch_copies<T: Real>(s: Scheme, field: &Field<T>, copies: &Field<u32>, at: At) {
+    let (block, each) = (at.element / s.lanes + 1, s.copy_slots.div_ceil(s.nodes));
+    #[unroll]
+    for part in 0..each {
+        let slot = part * s.nodes + at.node;
+        if s.continuous && block < copies.blocks() && slot < s.copy_slots {
+            let other = decoded(s, copies[[block * s.lanes + at.element % s.lanes, 0, slot]]);
+            #[unroll]
+            for v in 0..s.variables {
+                field.prefetch([other.element, v, other.node]);
+            }
+        }
+    }
+}
+
 /// The sum over the copies of a node, whose values were multiplied by their shares, with the
 /// momentum made tangent to the walls. In DG it is the node's own value.
 ///
@@ -31,11 +54,7 @@ pub fn assembled<T: Real>(
     for slot in first..end {
         let copy = copies[[at.element, 0, slot]];
         if copy != u32::MAX {
-            let other = At {
-                element: (copy >> s.node_bits) as usize,
-                node: (copy & ((1 << s.node_bits) - 1)) as usize,
-            };
-            let values = variables(s, field, other);
+            let values = variables(s, field, decoded(s, copy));
             for v in 0..s.variables {
                 sum[v] += values[v];
             }

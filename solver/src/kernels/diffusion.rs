@@ -2,10 +2,13 @@
 //!
 //! These kernels keep their partial results in their output field, so they need no shared memory.
 
-use super::faces::{FacePoint, LINK_PARTS, diffusive_face_term, is_wall, opposite, outward};
+use super::faces::{
+    FacePoint, LINK_PARTS, diffusive_face_term, is_wall, next_sweep, opposite, outward,
+    prefetch_neighbours,
+};
 use super::physics::{Background, air_of, background, diffusion_at};
 use super::scheme::{
-    At, DENSITY, Scheme, THETA, apply_row, components, dot, inverse_jacobian, lift, metric,
+    At, DENSITY, Scheme, THETA, components, differentiate, dot, inverse_jacobian, lift, metric,
     node_on, share, variables,
 };
 use super::sources::up;
@@ -60,6 +63,10 @@ pub fn diffusive_flux<
         for direction in 0..S.dimension {
             for (line, lane) in inner([S.plane, S.lanes]) {
                 let element = block * S.lanes + lane;
+                if !S.continuous {
+                    let (ahead, next) = next_sweep(S, links, block, lane, direction);
+                    prefetch_neighbours(S, source, false, links, ahead, next, line);
+                }
                 let mut values = [[0.0; S.size]; 4];
                 for m in 0..S.size {
                     let at = At { element, node: node_on(S, direction, m, line) };
@@ -68,11 +75,15 @@ pub fn diffusive_flux<
                         values[v][m] = here[v];
                     }
                 }
+                let mut all_slopes = values;
+                for v in 0..count {
+                    all_slopes[v] = differentiate(S, DERIVATIVE, values[v]);
+                }
                 for m in 0..S.size {
                     let at = At { element, node: node_on(S, direction, m, line) };
                     let mut slopes = [0.0; 4];
                     for v in 0..count {
-                        slopes[v] = apply_row(DERIVATIVE[m], values[v]);
+                        slopes[v] = all_slopes[v][m];
                     }
                     let point = FacePoint { element, direction, side: m.min(1), line };
                     if !S.continuous && (m == 0 || m == S.size - 1) && !is_wall(links, point) {
@@ -154,9 +165,10 @@ pub fn laplacian<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
                         values[m] = flux
                             [[element, v, direction * S.nodes + node_on(S, direction, m, line)]];
                     }
+                    let slopes = differentiate(S, DERIVATIVE, values);
                     for m in 0..S.size {
                         let at = At { element, node: node_on(S, direction, m, line) };
-                        let mut sum = apply_row(DERIVATIVE[m], values);
+                        let mut sum = slopes[m];
                         if m == 0 || m == S.size - 1 {
                             sum -= ends[m.min(1)][v];
                         }

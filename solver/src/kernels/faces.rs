@@ -55,6 +55,46 @@ pub fn opposite(s: Scheme, links: &Field<i32>, point: FacePoint) -> (At, usize, 
     )
 }
 
+/// Asks for what the neighbours at both ends of a line hold in `field`. They are seldom in the cache,
+/// and a CPU would wait for each in turn. With `per_direction`, the field is a diffusive flux.
+#[device]
+pub fn prefetch_neighbours<T: Real>(
+    s: Scheme,
+    field: &Field<T>,
+    per_direction: bool,
+    links: &Field<i32>,
+    element: usize,
+    direction: usize,
+    line: usize,
+) {
+    #[unroll]
+    for side in 0..2 {
+        let point = FacePoint { element, direction, side, line };
+        if !is_wall(links, point) {
+            let (at, its_direction, _) = opposite(s, links, point);
+            let node = if per_direction { its_direction * s.nodes + at.node } else { at.node };
+            #[unroll]
+            for component in 0..s.variables - per_direction as usize {
+                field.prefetch([at.element, component, node]);
+            }
+        }
+    }
+}
+
+/// The element and direction of the sweep after that of `direction` in `block`.
+#[device]
+pub fn next_sweep(
+    s: Scheme,
+    links: &Field<i32>,
+    block: usize,
+    lane: usize,
+    direction: usize,
+) -> (usize, usize) {
+    let next_block =
+        if direction + 1 == s.dimension { (block + 1).min(links.blocks() - 1) } else { block };
+    (next_block * s.lanes + lane, (direction + 1) % s.dimension)
+}
+
 /// +1 where a direction points out of the element, and −1 where it points in.
 #[device]
 pub fn outward<T: Real>(side: usize) -> T {

@@ -45,8 +45,16 @@ pub const MOST_TRANSPORTED: usize = 11;
 
 #[device]
 pub fn background<T: Real>(s: Scheme, site: &Field<T>, at: At) -> Background<T> {
-    let [density, theta, specific_pressure, beta] =
-        components::<T, 4>(site, at, s.site.background, 4);
+    let (mut members, mut next) = ([0.0; 4], s.site.background);
+    for member in 0..4 {
+        if s.background_varies[member] {
+            members[member] = site[[at.element, next, at.node]];
+            next += 1;
+        } else {
+            members[member] = s.uniform_background[member] as T;
+        }
+    }
+    let [density, theta, specific_pressure, beta] = members;
     Background { density, theta, specific_pressure, beta }
 }
 

@@ -45,10 +45,16 @@ pub struct Scheme {
     /// The sponge also relaxes density and potential temperature.
     pub sponge_scalars: bool,
     pub forced: bool,
+    /// In CG, each stage starts by adding the last one's change, which saves a pass over memory.
+    pub lagged: bool,
     /// Every schedule must add in the same order, for strict arithmetic.
     pub ordered: bool,
     /// The ratio of the heat capacities.
     pub gamma: f64,
+    /// Which members of [`Background`](super::physics::Background) vary with height, and the values
+    /// of the others. Those need not be read at every node.
+    pub background_varies: [bool; 4],
+    pub uniform_background: [f64; 4],
     pub site: SiteLayout,
     /// The length of an element's list of other copies of its nodes, in CG.
     pub copy_slots: usize,
@@ -62,7 +68,7 @@ pub struct Scheme {
 #[derive(Clone, Copy, Debug)]
 pub struct SiteLayout {
     pub inverse_jacobian: usize,
-    /// The four members of [`Background`](super::physics::Background).
+    /// The members of [`Background`](super::physics::Background) that vary.
     pub background: usize,
     /// The unit vector up, on the sphere.
     pub up: usize,
@@ -159,6 +165,36 @@ pub fn apply_row<T: Real, const SIZE: usize>(row: [T; SIZE], values: [T; SIZE]) 
         sum = row[m].mul_add(values[m], sum);
     }
     sum
+}
+
+/// The derivative at every node of a line. The matrix changes sign when it is turned by 180°, so
+/// the even and odd parts of the values each need only a quarter of it. That changes the rounding.
+#[device]
+pub fn differentiate<T: Real, const SIZE: usize>(
+    s: Scheme,
+    matrix: [[T; SIZE]; SIZE],
+    values: [T; SIZE],
+) -> [T; SIZE] {
+    let (mut slopes, last) = ([0.0; SIZE], SIZE - 1);
+    if s.ordered {
+        for i in 0..SIZE {
+            slopes[i] = apply_row(matrix[i], values);
+        }
+        return slopes;
+    }
+    for i in 0..SIZE.div_ceil(2) {
+        let (mut of_even, mut of_odd) = (0.0, 0.0);
+        for j in 0..SIZE / 2 {
+            of_even += 0.5 * (matrix[i][j] + matrix[i][last - j]) * (values[j] + values[last - j]);
+            of_odd += 0.5 * (matrix[i][j] - matrix[i][last - j]) * (values[j] - values[last - j]);
+        }
+        if SIZE % 2 == 1 {
+            of_even += matrix[i][SIZE / 2] * values[SIZE / 2];
+        }
+        slopes[last - i] = of_odd - of_even;
+        slopes[i] = if 2 * i == last { of_odd } else { of_odd + of_even };
+    }
+    slopes
 }
 
 /// One over the quadrature weight of an end node: a face term's weight beside the volume terms.

@@ -204,7 +204,11 @@ pub fn sliced<T: Real, const S: Scheme>(
                 for turn in 0..turns {
                     let weight = derivative[(turn * S.workers + worker).min(S.size - 1)][m];
                     for k in 0..S.transported {
-                        upward[[turn, k]] = if m == 0 { weight * values[k] } else { weight.mul_add(values[k], upward[[turn, k]]) };
+                        upward[[turn, k]] = if m == 0 {
+                            weight * values[k]
+                        } else {
+                            weight.mul_add(values[k], upward[[turn, k]])
+                        };
                     }
                 }
             }

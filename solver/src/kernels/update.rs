@@ -1,6 +1,6 @@
 //! The Runge-Kutta update, and the watch for a state that has become unphysical.
 
-use super::assembly::assembled;
+use super::assembly::{assembled, prefetch_copies};
 use super::physics::{Air, air_at};
 use super::scheme::{At, Scheme, components, share, store_variables, variables};
 use super::sources::tendency;
@@ -42,6 +42,7 @@ pub fn watch<T: Real>(s: Scheme, air: Air<T>, at: At, stage_number: u32, alarm: 
 }
 
 /// Turns J times the divergence into the stage's change, which in CG is still to be assembled.
+/// `earlier` holds the change of the stage before.
 #[device]
 pub fn stage_change<T: Real>(
     s: Scheme,
@@ -50,6 +51,7 @@ pub fn stage_change<T: Real>(
     sums: [T; 5],
     site: &Field<T>,
     at: At,
+    earlier: &Field<T>,
     change: &mut Field<T>,
     alarm: &mut [u32; 2],
 ) -> [T; 5] {
@@ -59,7 +61,7 @@ pub fn stage_change<T: Real>(
     for v in 0..s.variables {
         new[v] *= weight;
         if s.low_storage {
-            new[v] = stage.keep.mul_add(change[[at.element, v, at.node]], new[v]);
+            new[v] = stage.keep.mul_add(earlier[[at.element, v, at.node]], new[v]);
         }
     }
     if s.low_storage || s.continuous {
@@ -121,7 +123,17 @@ pub fn finish<T: Real, const S: Scheme>(
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
             let air = air_at(S, state, site, at);
-            let own = stage_change(S, stage, air, variables(S, sums, at), site, at, change, alarm);
+            let own = stage_change(
+                S,
+                stage,
+                air,
+                variables(S, sums, at),
+                site,
+                at,
+                change,
+                change,
+                alarm,
+            );
             if !S.continuous {
                 store_variables(S, state, at, advanced(S, stage, air.q, own, saved, at));
             }
@@ -144,6 +156,7 @@ pub fn update<T: Real, const S: Scheme>(
     for block in outer(state.blocks()) {
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
+            prefetch_copies(S, change, copies, at);
             let total = assembled(S, change, starts, copies, walls, projectors, at);
             store_variables(
                 S,

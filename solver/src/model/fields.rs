@@ -3,7 +3,7 @@
 
 use super::assembly::Assembly;
 use super::placement::Placement;
-use super::plan::Plan;
+use super::plan::{Plan, background_members};
 use crate::case::{Axis, Case};
 use crate::error::Result;
 use crate::initial::{self, InitialValues};
@@ -26,7 +26,7 @@ pub struct Fields<T: Real> {
     pub state: Field<T>,
     /// The Runge-Kutta register. Between steps it is free.
     pub change: Field<T>,
-    /// The next state in the fused schedule, and the sums in the others.
+    /// The output of the fused schedule, and the sums in the others.
     pub work: Field<T>,
     /// The two earlier states of a Shu-Osher method.
     pub saved: Field<T>,
@@ -93,7 +93,7 @@ impl<T: Real> Fields<T> {
         let mut fields = Fields {
             state: state(true)?,
             change: state(true)?,
-            work: state(plan.lines.is_none() || !s.continuous)?,
+            work: state(plan.lines.is_none() || !s.continuous || s.lagged)?,
             saved: device.field(shape(!s.low_storage, s.variables, 2 * s.nodes))?,
             site: device.field(shape(true, s.site.components, s.nodes))?,
             links: device.field(shape(!s.continuous, LINK_PARTS, 2 * s.dimension))?,
@@ -263,16 +263,12 @@ impl<T: Real> ElementValues<T> {
                 );
             }
             put(&mut site, layout.inverse_jacobian, &[1.0 / metrics.jacobian]);
-            put(
-                &mut site,
-                layout.background,
-                &[
-                    background.density,
-                    background.theta,
-                    background.pressure / background.density,
-                    background.beta,
-                ],
-            );
+            let members = background_members(background).into_iter().zip(s.background_varies);
+            for (component, (value, _)) in
+                (layout.background..).zip(members.filter(|member| member.1))
+            {
+                put(&mut site, component, &[value]);
+            }
             if s.radial {
                 put(&mut site, layout.up, &mesh.up(position));
             }

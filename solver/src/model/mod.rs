@@ -13,6 +13,7 @@ use crate::case::{Case, Precision, Space};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::output::Snapshot;
+use crate::reference::Reference;
 use assembly::Assembly;
 use foehn_backends::{Device, Real, Target, Variant};
 use plan::Plan;
@@ -32,6 +33,7 @@ pub trait Model {
     /// Examines the state, which is that of `time`. It may raise the alarm.
     fn survey(&mut self, time: f64) -> Result<Survey>;
 
+    /// The state as of the last survey.
     fn snapshot(&self) -> Result<Snapshot>;
 
     fn compile_time(&self) -> Duration;
@@ -68,7 +70,14 @@ pub fn kernels(case: &Case, mesh: &Mesh, target: Target) -> Result<Vec<(&'static
         target: Target,
     ) -> Result<Vec<(&'static str, Variant)>> {
         let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
-        Ok(Plan::<T>::new(case, mesh, assembly.as_ref(), target.field_lanes::<T>())?.all())
+        Ok(Plan::<T>::new(
+            case,
+            mesh,
+            &Reference::new(case, mesh)?,
+            assembly.as_ref(),
+            target.field_lanes::<T>(),
+        )?
+        .all())
     }
     match case.precision {
         Precision::F64 => of::<f64>(case, mesh, target),

@@ -1,11 +1,12 @@
 //! Chooses the constants and the kernels of a run. Needs a mesh, but no device.
 
 use super::assembly::Assembly;
-use crate::case::{Case, Equations, Form, Integrator, Math, Schedule, Space};
+use crate::case::{Case, Equations, Form, Integrator, Math, Profile, Schedule, Space};
 use crate::kernels::diffusion::FluxKind;
 use crate::kernels::scheme::{Scheme, SiteLayout};
 use crate::kernels::{assembly, diagnostics, diffusion, faces, filter, lines, tiles, update};
 use crate::mesh::{Link, Mesh};
+use crate::reference::{Reference, ReferenceValues};
 use foehn_backends::{KernelFile, Real, Result, Variant};
 
 /// Every GPU has this much shared memory for a block, in bytes.
@@ -40,11 +41,14 @@ impl<T: Real> Plan<T> {
     pub fn new(
         case: &Case,
         mesh: &Mesh,
+        reference: &Reference,
         assembly: Option<&Assembly>,
         vector_lanes: usize,
     ) -> Result<Self> {
-        let mut s = scheme(case, mesh, assembly);
+        let mut s = scheme(case, mesh, reference, assembly);
         let schedule = choose_schedule::<T>(case, &mut s, vector_lanes);
+        // The diffusion kernels need the state brought up to date before them.
+        s.lagged = s.continuous && schedule == Schedule::Lines && !s.diffusive;
         let math = match case.math {
             Math::Fast => foehn_backends::Math::Fast,
             Math::Strict => foehn_backends::Math::Strict,
@@ -138,7 +142,7 @@ fn damping<T: Real>(mesh: &Mesh) -> Vec<T> {
 }
 
 /// With one element in a block and one worker.
-fn scheme(case: &Case, mesh: &Mesh, assembly: Option<&Assembly>) -> Scheme {
+fn scheme(case: &Case, mesh: &Mesh, reference: &Reference, assembly: Option<&Assembly>) -> Scheme {
     let (dimension, size, method) = (mesh.dimension, mesh.basis.size(), &case.method);
     let (variables, nodes) = (dimension + 2, mesh.nodes_per_element());
     let (continuous, conservative) =
@@ -147,6 +151,12 @@ fn scheme(case: &Case, mesh: &Mesh, assembly: Option<&Assembly>) -> Scheme {
         conservative && method.form == Form::Split,
         method.viscosity > 0.0 || method.hyperviscosity > 0.0,
     );
+    let (heavy, at_ground) = (case.constants.gravity != 0.0, background_members(reference.at(0.0)));
+    let background_varies = match case.reference {
+        Profile::Neutral { .. } => [heavy, false, heavy, false],
+        Profile::Stratified { .. } => [true, true, true, false],
+        Profile::Isothermal { .. } => [heavy, heavy, false, false],
+    };
     let mut components = dimension * dimension;
     let mut part = |present: bool, length: usize| {
         let start = components;
@@ -155,7 +165,7 @@ fn scheme(case: &Case, mesh: &Mesh, assembly: Option<&Assembly>) -> Scheme {
     };
     let site = SiteLayout {
         inverse_jacobian: part(true, 1),
-        background: part(true, 4),
+        background: part(true, background_varies.iter().filter(|&&varies| varies).count()),
         up: part(mesh.is_sphere(), 3),
         share: part(continuous, 1),
         sponge: part(case.sponge.is_some(), 1 + dimension),
@@ -186,12 +196,20 @@ fn scheme(case: &Case, mesh: &Mesh, assembly: Option<&Assembly>) -> Scheme {
         sponge: case.sponge.is_some(),
         sponge_scalars: case.sponge.as_ref().is_some_and(|sponge| !sponge.velocity_only),
         forced: case.forcing.is_some(),
+        lagged: false,
         ordered: case.math == Math::Strict,
         gamma: case.constants.gamma,
+        background_varies,
+        uniform_background: at_ground,
         site,
         copy_slots: assembly.map_or(1, Assembly::slot_count),
         node_bits: Assembly::node_bits(nodes),
     }
+}
+
+/// In the order of `kernels::physics::Background`.
+pub fn background_members(values: ReferenceValues) -> [f64; 4] {
+    [values.density, values.theta, values.pressure / values.density, values.beta]
 }
 
 fn is_twisted(mesh: &Mesh) -> bool {

@@ -85,6 +85,8 @@ pub struct Stepper<T: Real> {
     method: Method,
     constants: Constants,
     tableau: &'static Tableau,
+    /// The stage whose change has not been added to the state yet.
+    pending: Option<Stage<T>>,
     /// The time of each stage since the alarm was last read.
     stage_times: Vec<f64>,
     compile_time: Duration,
@@ -94,8 +96,8 @@ impl<T: Real> Stepper<T> {
     pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Self> {
         let reference = Reference::new(case, mesh)?;
         let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
-        let plan = Plan::new(case, mesh, assembly.as_ref(), device.field_lanes::<T>())?;
-        let placement = Placement::new(mesh, plan.scheme.lanes);
+        let plan = Plan::new(case, mesh, &reference, assembly.as_ref(), device.field_lanes::<T>())?;
+        let placement = Placement::new(mesh.element_count(), plan.scheme.lanes);
         let inputs = Inputs {
             device,
             case,
@@ -118,12 +120,13 @@ impl<T: Real> Stepper<T> {
             method: case.method,
             constants: case.constants,
             tableau: Tableau::of(case.time.integrator),
+            pending: None,
             stage_times: Vec::new(),
             compile_time: start.elapsed(),
         };
-        if plan.scheme.continuous {
-            stepper.add_change(stepper.stage(&Coefficients::ADD, 0.0, 0.0))?;
-        }
+        stepper.pending =
+            plan.scheme.continuous.then(|| stepper.stage(&Coefficients::ADD, 0.0, 0.0));
+        stepper.add_pending()?;
         Ok(stepper)
     }
 
@@ -201,19 +204,30 @@ impl<T: Real> Stepper<T> {
     fn run_schedule(&mut self, stage: Stage<T>) -> foehn_backends::Result<()> {
         let (k, f) = (&self.kernels, &mut self.fields);
         if let Some(lines) = &k.lines {
+            let pending = (self.pending.is_some(), self.pending.take().unwrap_or(stage));
+            let (input, own) = match self.scheme.lagged {
+                true => (&mut f.change, &mut f.state),
+                false => (&mut f.state, &mut f.change),
+            };
+            let (work, saved, alarm) = (&mut f.work, &mut f.saved, &mut f.alarm);
             lines.launch(
                 stage,
-                &f.state,
+                pending,
+                input,
                 &f.site,
                 &f.diffusion,
                 &f.links,
-                &mut f.work,
-                &mut f.change,
-                &mut f.saved,
-                &mut f.alarm,
+                &f.starts,
+                &f.copies,
+                &f.walls,
+                &f.projectors,
+                own,
+                work,
+                saved,
+                alarm,
             )?;
-            if !self.scheme.continuous {
-                std::mem::swap(&mut f.state, &mut f.work);
+            if self.scheme.lagged || !self.scheme.continuous {
+                std::mem::swap(input, work);
             }
         }
         if let Some(cube) = &k.cube {
@@ -242,7 +256,9 @@ impl<T: Real> Stepper<T> {
         Ok(())
     }
 
-    fn add_change(&mut self, stage: Stage<T>) -> foehn_backends::Result<()> {
+    /// Brings the state up to date, if a change is still to be added to it.
+    fn add_pending(&mut self) -> foehn_backends::Result<()> {
+        let Some(stage) = self.pending.take() else { return Ok(()) };
         let f = &mut self.fields;
         let add = |update: &update::update<T>| {
             update.launch(
@@ -260,7 +276,8 @@ impl<T: Real> Stepper<T> {
     }
 
     fn apply_filter(&mut self, dt: f64) -> foehn_backends::Result<()> {
-        let Some(filter) = &self.kernels.filter else { return Ok(()) };
+        let Some(filter) = self.kernels.filter.clone() else { return Ok(()) };
+        self.add_pending()?;
         // The rate, not the step, sets the damping.
         let strength = T::from_f64(-(-self.method.filter_rate * dt).exp_m1());
         let mut mean = [T::default(); 5];
@@ -270,7 +287,8 @@ impl<T: Real> Stepper<T> {
         }
         let f = &mut self.fields;
         filter.launch(strength, mean, &f.node_weights, &f.state, &f.site, &mut f.change)?;
-        self.add_change(self.stage(&Coefficients::ADD, 0.0, dt))
+        self.pending = Some(self.stage(&Coefficients::ADD, 0.0, dt));
+        Ok(())
     }
 }
 
@@ -280,11 +298,12 @@ impl<T: Real> Model for Stepper<T> {
             let stage_time = time + coefficients.at * dt;
             let stage = self.stage(coefficients, stage_time, dt);
             self.stage_times.push(stage_time);
+            if !self.scheme.lagged {
+                self.add_pending()?;
+            }
             self.diffuse()?;
             self.run_schedule(stage)?;
-            if self.scheme.continuous {
-                self.add_change(stage)?;
-            }
+            self.pending = self.scheme.continuous.then_some(stage);
         }
         Ok(self.apply_filter(dt)?)
     }
@@ -308,6 +327,7 @@ impl<T: Real> Model for Stepper<T> {
     }
 
     fn survey(&mut self, time: f64) -> Result<Survey> {
+        self.add_pending()?;
         let (method, real_limit) = (&self.method, SAFETY * self.tableau.real_limit);
         let limits = StepLimits {
             waves: T::from_f64(1.0 / (SAFETY * self.tableau.courant_limit(method.space))),

@@ -4,19 +4,25 @@ use super::*;
 use crate::case::Field;
 use crate::run::Simulation;
 
-
 /// Every order fits a small GPU in both precisions, with the options that need the most room.
 #[test]
 fn every_order_fits_a_small_gpu() {
     let device = Device::open("check:items=256,shared=32768").unwrap();
-    let heaviest = ["method.space=cg", "method.equations=2nc", "method.viscosity=1", "method.filter_rate=1"];
+    let heaviest =
+        ["method.space=cg", "method.equations=2nc", "method.viscosity=1", "method.filter_rate=1"];
     let cube = ["mesh.lower=[0,0,0]", "mesh.upper=[1,1,1]", "mesh.elements=[1,1,1]"];
     for order in 1..=15 {
         for precision in ["precision=f64", "precision=f32"] {
             for options in [&cube[..], &[&cube[..], &heaviest].concat(), &heaviest] {
-                let case = Case::for_test(&[options, &[precision, &format!("mesh.order={order}")]].concat());
-                for (name, variant) in kernels(&case, &Mesh::new(&case.mesh).unwrap(), Target::OpenCl).unwrap() {
-                    device.admits(&variant).unwrap_or_else(|error| panic!("{name}, order {order}: {error}"));
+                let case = Case::for_test(
+                    &[options, &[precision, &format!("mesh.order={order}")]].concat(),
+                );
+                for (name, variant) in
+                    kernels(&case, &Mesh::new(&case.mesh).unwrap(), Target::OpenCl).unwrap()
+                {
+                    device
+                        .admits(&variant)
+                        .unwrap_or_else(|error| panic!("{name}, order {order}: {error}"));
                 }
             }
         }
@@ -28,8 +34,17 @@ fn every_order_fits_a_small_gpu() {
 fn rotated_elements_give_the_same_answer() {
     let warp = r#"mesh.warp=["x + 0.04*sin(2*pi*y)*z", "y + 0.05*sin(2*pi*x)", "z + 0.03*cos(2*pi*x)*sin(2*pi*y)"]"#;
     let common = [
-        "mesh.lower=[0,0,0]", "mesh.upper=[1,1,1]", "mesh.elements=[4,3,2]", "mesh.order=2", r#"mesh.periodic=["x","y"]"#, warp,
-        "initial.u=20*sin(2*pi*y)", "initial.theta_perturbation=cos(2*pi*x)*z", "method.viscosity=1", "time.dt=1e-5", "time.end=3e-5",
+        "mesh.lower=[0,0,0]",
+        "mesh.upper=[1,1,1]",
+        "mesh.elements=[4,3,2]",
+        "mesh.order=2",
+        r#"mesh.periodic=["x","y"]"#,
+        warp,
+        "initial.u=20*sin(2*pi*y)",
+        "initial.theta_perturbation=cos(2*pi*x)*z",
+        "method.viscosity=1",
+        "time.dt=1e-5",
+        "time.end=3e-5",
     ];
     let device = Device::open("cpu").unwrap();
     for space in ["method.space=dg", "method.space=cg"] {
@@ -47,7 +62,10 @@ fn rotated_elements_give_the_same_answer() {
             let size = expected.field(field).iter().fold(0.0, |most, value| value.abs().max(most));
             for (new, &old) in old_nodes.iter().enumerate() {
                 let difference = found.field(field)[new] - expected.field(field)[old];
-                assert!(difference.abs() < 1e-10 * size, "{space}, {field:?} at node {old}: {difference:e} of {size:e}");
+                assert!(
+                    difference.abs() < 1e-10 * size,
+                    "{space}, {field:?} at node {old}: {difference:e} of {size:e}"
+                );
             }
         }
     }

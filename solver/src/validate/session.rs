@@ -10,7 +10,7 @@ use super::state::State;
 use crate::case::{Case, Choice, Space};
 use crate::error::{Error, Result};
 use crate::model;
-use crate::output::{Output, Seconds, Status, Summary, output_times};
+use crate::output::{Output, Status, output_times};
 use crate::run::Simulation;
 
 /// Rounding alone changes the mass by about 1e-15.
@@ -70,7 +70,7 @@ impl Session<'_> {
             progress: &progress,
             criteria: Vec::new(),
         };
-        let setup = clock.elapsed().saturating_sub(run.simulation.compile_time());
+        let starting = clock.elapsed();
         let failure = match judge(&mut run).and_then(|()| run.finish()) {
             Ok(()) => None,
             Err(error @ Error::BlowUp { .. }) => Some(error.to_string()),
@@ -78,23 +78,8 @@ impl Session<'_> {
         };
 
         let Run { simulation, output, writing, criteria, .. } = run;
-        let summary = Summary {
-            status: if failure.is_none() { Status::Finished } else { Status::Failed },
-            time: simulation.time(),
-            device: device.info().to_string(),
-            nodes: simulation.mesh().node_count(),
-            steps: simulation.steps(),
-            dt: simulation.dt(),
-            mass_change: if failure.is_none() { simulation.mass_change() } else { f64::NAN },
-            ns_per_node_stage: simulation.ns_per_node_stage(),
-            seconds: Seconds {
-                setup: setup.as_secs_f64(),
-                compile: simulation.compile_time().as_secs_f64(),
-                stepping: simulation.stepping_time().as_secs_f64(),
-                output: writing.as_secs_f64(),
-            },
-            case: &case,
-        };
+        let status = if failure.is_none() { Status::Finished } else { Status::Failed };
+        let summary = simulation.summary(&case, status, starting, writing);
         output.map(|output| output.finish(&summary)).transpose()?;
         let cost = format!(
             "{} nodes, {} steps, {:.1} s ({:.1} s compiling) on {}",

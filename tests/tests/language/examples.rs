@@ -30,6 +30,9 @@ fn a_new_crate_runs_every_example_on_every_back_end() {
     for name in names {
         for device in foehn_tests::devices() {
             let mut example = Command::new(target.join("debug").join(name));
+            if device.info().name.starts_with("cuda") {
+                example.envs(foehn_tests::cuda::environment().into_iter().flatten());
+            }
             let printed = succeed(example.arg(&device.info().name));
             assert!(printed.contains(&device.info().name), "{name} printed {printed}");
         }

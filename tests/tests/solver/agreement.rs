@@ -11,7 +11,8 @@ fn configured(configuration: &Configuration, device: &str) -> Foehn {
 #[test]
 fn strict_runs_have_the_same_bits_on_every_device() {
     for configuration in CONFIGURATIONS {
-        let bits = |device| configured(configuration, device).set(&["math=strict"]).succeed().last_bits();
+        let bits =
+            |device| configured(configuration, device).set(&["math=strict"]).succeed().last_bits();
         let expected = bits("check");
         for name in ["cpu", "opencl"].into_iter().filter(|name| device(name).is_some()) {
             assert!(bits(name) == expected, "{} on {name}", configuration.name);
@@ -22,11 +23,15 @@ fn strict_runs_have_the_same_bits_on_every_device() {
 #[test]
 fn fast_runs_agree_to_rounding_on_every_device() {
     let bubble = |device| {
-        Foehn::simulate("rising-bubble", device).set(&["mesh.order=4", "mesh.elements=[5,5]", "time.end=5"]).succeed()
+        Foehn::simulate("rising-bubble", device)
+            .set(&["mesh.order=4", "mesh.elements=[5,5]", "time.end=5"])
+            .succeed()
     };
     let expected = bubble("cpu");
     for name in ["opencl", "cpu:simd=avx2", "cpu:simd=portable"] {
-        if (name == "opencl" && device(name).is_none()) || foehn_backends::Device::open(name).is_err() {
+        if (name == "opencl" && device(name).is_none())
+            || foehn_backends::Device::open(name).is_err()
+        {
             continue;
         }
         let run = bubble(name);
@@ -42,13 +47,31 @@ fn fast_runs_agree_to_rounding_on_every_device() {
 #[test]
 fn every_schedule_and_block_shape_gives_the_same_bits() {
     for configuration in CONFIGURATIONS {
-        let bits = |tuning: &[&str]| configured(configuration, "check").set(&["math=strict"]).set(tuning).succeed().last_bits();
-        let expected = bits(&["tuning.schedule=lines", "tuning.elements_per_block=1", "tuning.slice_workers=1"]);
+        let bits = |tuning: &[&str]| {
+            configured(configuration, "check")
+                .set(&["math=strict"])
+                .set(tuning)
+                .succeed()
+                .last_bits()
+        };
+        let expected = bits(&[
+            "tuning.schedule=lines",
+            "tuning.elements_per_block=1",
+            "tuning.slice_workers=1",
+        ]);
         let uneven = if configuration.overrides.contains(&"mesh.order=2") { 2 } else { 3 };
         for schedule in ["lines", "cube", "sliced", "two-pass"] {
             for (lanes, workers) in [(5, uneven), (7, 1), (1, 5 - uneven)] {
-                let tuning = [format!("tuning.schedule={schedule}"), format!("tuning.elements_per_block={lanes}"), format!("tuning.slice_workers={workers}")];
-                assert!(bits(&tuning.each_ref().map(String::as_str)) == expected, "{}: {tuning:?}", configuration.name);
+                let tuning = [
+                    format!("tuning.schedule={schedule}"),
+                    format!("tuning.elements_per_block={lanes}"),
+                    format!("tuning.slice_workers={workers}"),
+                ];
+                assert!(
+                    bits(&tuning.each_ref().map(String::as_str)) == expected,
+                    "{}: {tuning:?}",
+                    configuration.name
+                );
             }
         }
     }
@@ -69,14 +92,28 @@ fn threads_and_partly_filled_vectors_give_the_same_bits() {
 /// sharp pulse at the extremes too.
 #[test]
 fn the_lowest_and_highest_orders_run() {
-    for (order, mesh, bound) in [("mesh.order=1", "mesh.elements=[32,32]", 1e-2), ("mesh.order=15", "mesh.elements=[2,2]", 1e-7)] {
+    for (order, mesh, bound) in [
+        ("mesh.order=1", "mesh.elements=[32,32]", 1e-2),
+        ("mesh.order=15", "mesh.elements=[2,2]", 1e-7),
+    ] {
         for method in [DG, CG] {
-            let stripes = ["initial.theta_perturbation=0.1*sin(2*pi*x)", "initial.u=0.5", order, mesh];
+            let stripes =
+                ["initial.theta_perturbation=0.1*sin(2*pi*x)", "initial.u=0.5", order, mesh];
             let run = square(&stripes).set(method).succeed();
-            let error = rms_error(&run, "theta_perturbation", |[x, ..]| -0.1 * (std::f64::consts::TAU * x).sin());
+            let error = rms_error(&run, "theta_perturbation", |[x, ..]| {
+                -0.1 * (std::f64::consts::TAU * x).sin()
+            });
             assert!(error < bound, "{order}, {method:?}: {error:e}");
-            let pulse = ["initial.pressure_perturbation=if(abs(x - 0.5) + abs(z - 0.4) < 0.2, 1e-4, 0)", "time.end=3", order, mesh];
-            assert!(largest(square(&pulse).set(method).succeed().last("pressure_perturbation")) < 1e-3, "{order}, {method:?}");
+            let pulse = [
+                "initial.pressure_perturbation=if(abs(x - 0.5) + abs(z - 0.4) < 0.2, 1e-4, 0)",
+                "time.end=3",
+                order,
+                mesh,
+            ];
+            assert!(
+                largest(square(&pulse).set(method).succeed().last("pressure_perturbation")) < 1e-3,
+                "{order}, {method:?}"
+            );
         }
     }
 }

@@ -28,7 +28,12 @@ end = 1
 "#;
 
 /// Overrides that make [`SQUARE`] a triply periodic cube.
-const CUBE: &[&str] = &["mesh.lower=[0,0,0]", "mesh.upper=[1,1,1]", "mesh.elements=[2,2,2]", r#"mesh.periodic=["x","y","z"]"#];
+const CUBE: &[&str] = &[
+    "mesh.lower=[0,0,0]",
+    "mesh.upper=[1,1,1]",
+    "mesh.elements=[2,2,2]",
+    r#"mesh.periodic=["x","y","z"]"#,
+];
 
 const WARP: &str = r#"mesh.warp=["x + 0.04*sin(2*pi*x)*sin(2*pi*z)", "z + 0.03*sin(2*pi*x)"]"#;
 
@@ -42,8 +47,10 @@ fn square(overrides: &[&str]) -> Foehn {
 
 /// The root mean square of the field's difference from `exact`, a function of x, y and z.
 fn rms_error(run: &Outcome, field: &str, exact: impl Fn([f64; 3]) -> f64) -> f64 {
-    let ([x, y, z, weights], values) = (["x", "y", "z", "weight"].map(|name| run.variable(name)), run.last(field));
-    let squares = (0..values.len()).map(|i| weights[i] * (values[i] - exact([x[i], y[i], z[i]])).powi(2));
+    let ([x, y, z, weights], values) =
+        (["x", "y", "z", "weight"].map(|name| run.variable(name)), run.last(field));
+    let squares =
+        (0..values.len()).map(|i| weights[i] * (values[i] - exact([x[i], y[i], z[i]])).powi(2));
     (squares.sum::<f64>() / weights.iter().sum::<f64>()).sqrt()
 }
 
@@ -60,6 +67,11 @@ fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
 /// The relative change of mass, from the output itself and not from the model's own account.
 fn mass_change(run: &Outcome) -> f64 {
     let (weights, density) = (run.variable("weight"), run.variable("rho"));
-    let changes = weights.iter().zip(&density).zip(run.last("rho")).map(|((weight, first), last)| weight * (last - first));
-    changes.sum::<f64>() / weights.iter().zip(&density).map(|(weight, first)| weight * first).sum::<f64>()
+    let changes = weights
+        .iter()
+        .zip(&density)
+        .zip(run.last("rho"))
+        .map(|((weight, first), last)| weight * (last - first));
+    changes.sum::<f64>()
+        / weights.iter().zip(&density).map(|(weight, first)| weight * first).sum::<f64>()
 }

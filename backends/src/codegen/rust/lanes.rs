@@ -95,7 +95,10 @@ impl Analysis {
                     }
                     self.visit(kernel, &inner.body, depth);
                 }
-                Statement::Store(..) | Statement::Check { .. } | Statement::Barrier => {}
+                Statement::Store(..)
+                | Statement::Prefetch(..)
+                | Statement::Check { .. }
+                | Statement::Barrier => {}
             }
         }
     }

@@ -180,6 +180,17 @@ impl Writer<'_> {
         self.code.line(line + ";");
     }
 
+    /// Fetches the first active lane's element, whose cache line mostly holds the others' too.
+    pub(super) fn prefetch(&mut self, memory: MemoryId, address: &Address) {
+        let place = self.place(memory, address);
+        let indices = self.indices(&place);
+        let first =
+            self.helpers.extract(ScalarType::U64, &indices, &format!("first_on({})", self.mask));
+        let first = self.remembered("f", first);
+        self.code
+            .line(format_args!("prefetch(at({}, {first}).cast());", place.pointer(address.offset)));
+    }
+
     pub(super) fn atomic(
         &mut self,
         op: BinaryOp,

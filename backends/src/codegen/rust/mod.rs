@@ -184,6 +184,7 @@ impl Writer<'_> {
             Statement::Check { holds, fault, index, limit } => {
                 self.check(*holds, *fault, [*index, *limit])
             }
+            Statement::Prefetch(memory, address) => self.prefetch(*memory, address),
             Statement::If(condition, then, otherwise) => self.branch(*condition, then, otherwise),
             Statement::Loop(each) => self.serial(each),
             Statement::Inner(inner) => self.inner(inner),

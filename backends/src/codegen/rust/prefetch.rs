@@ -10,8 +10,10 @@ use foehn_kernel_dsl::ir::{self, Inner, Kernel, MemoryId, Op, Shape, Space, Stat
 use std::collections::HashMap;
 
 const LINE_BYTES: u64 = 64;
+/// More would be a burst again, and the processor drops what it has no room for.
+const MOST_REQUESTS_PER_STEP: f64 = 0.5;
 /// A guess, for loops whose length is known only at launch.
-const UNKNOWN_TRIPS: u64 = 64;
+const UNKNOWN_TRIPS: u64 = 16;
 
 /// Lines of code to put before certain statements, which are known by their addresses.
 #[derive(Default)]
@@ -52,9 +54,8 @@ impl Plan {
             let cost: u128 = costs[..position].iter().map(|&cost| u128::from(cost)).sum();
             (cost * u128::from(total_lines) / total_cost) as u64
         };
-        for (position, &(statement, inner)) in loops.iter().enumerate() {
-            let (body, iterations) = hot_body(kernel, inner, width);
-            let (mut requests, mut stream_start) = (Vec::new(), 0);
+        for (position, &(statement, _)) in loops.iter().enumerate() {
+            let (mut quotas, mut stream_start) = (Vec::new(), 0);
             for stream in &streams {
                 let stream_end = stream_start + stream.block_bytes.div_ceil(LINE_BYTES);
                 let (from, to) = (
@@ -78,16 +79,36 @@ impl Plan {
                             memory_name(kernel, stream.memory)
                         ),
                     );
-                    requests.extend(stream_requests(&cursor, (to - from) * LINE_BYTES, iterations));
+                    quotas.push((cursor, to - from));
                 }
                 stream_start = stream_end;
             }
-            let count = requests.len();
-            for (number, request) in requests.into_iter().enumerate() {
-                plan.add(&body[number * body.len() / count], request);
-            }
+            plan.spread(&steps(kernel, std::slice::from_ref(statement), 1, width), quotas);
         }
         plan
+    }
+
+    /// Places requests for each cursor's quota of lines among `steps`, in proportion to their work.
+    fn spread(&mut self, steps: &[Step<'_>], mut quotas: Vec<(String, u64)>) {
+        let work = steps.iter().map(|step| step.runs as f64).sum::<f64>();
+        let most_runs = steps.iter().map(|step| step.runs).max().unwrap_or(0);
+        // A request fetches one line at each run of its step, so each quota may be overshot.
+        let lines = quotas.iter().map(|quota| quota.1 as f64 + 0.5 * most_runs as f64).sum::<f64>();
+        let (rate, mut credit) = ((lines / work).min(MOST_REQUESTS_PER_STEP), 0.0);
+        for step in steps {
+            credit += rate * step.runs as f64;
+            while credit > 0.0 {
+                let Some((cursor, left)) = quotas.iter_mut().find(|quota| quota.1 > 0) else {
+                    return;
+                };
+                self.add(
+                    step.statement,
+                    format!("prefetch({cursor}); {cursor} = at({cursor}, {LINE_BYTES});"),
+                );
+                *left = left.saturating_sub(step.runs);
+                credit -= step.runs as f64;
+            }
+        }
     }
 
     fn add(&mut self, statement: &Statement, line: String) {
@@ -97,20 +118,6 @@ impl Plan {
     pub fn before(&mut self, statement: &Statement) -> Vec<String> {
         self.0.remove(&std::ptr::from_ref(statement)).unwrap_or_default()
     }
-}
-
-/// What one of `iterations` does to cover `bytes` from `cursor` on.
-fn stream_requests(cursor: &str, bytes: u64, iterations: u64) -> Vec<String> {
-    /// More than this would be a burst again, and would bloat the code.
-    const MOST_LINES: u64 = 96;
-    let step = bytes.div_ceil(iterations);
-    let lines = step.div_ceil(LINE_BYTES).min(MOST_LINES);
-    let mut requests: Vec<String> =
-        (0..lines).map(|line| format!("prefetch(at({cursor}, {}));", line * LINE_BYTES)).collect();
-    if let Some(last) = requests.last_mut() {
-        *last += &format!(" {cursor} = at({cursor}, {step});");
-    }
-    requests
 }
 
 fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {
@@ -133,49 +140,41 @@ fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {
     streams
 }
 
-/// The innermost statement list that does most of the loop's work, and how often it runs.
-fn hot_body<'a>(kernel: &Kernel, inner: &'a Inner, width: u64) -> (&'a [Statement], u64) {
-    let (mut body, mut iterations) =
-        (&inner.body[..], vector_count(inner.indices.iter().map(|index| index.1), width));
-    loop {
-        let whole = cost(kernel, body, width);
-        let dominant = body.iter().find_map(|statement| match statement {
-            Statement::Loop(each)
-                if !each.body.is_empty()
-                    && cost(kernel, std::slice::from_ref(statement), width) > whole / 2 =>
-            {
-                Some((&each.body[..], kernel.constant(each.trips?)?.bits()))
+/// A simple statement, and roughly how often a block runs it.
+struct Step<'a> {
+    statement: &'a Statement,
+    runs: u64,
+}
+
+/// The steps of `statements`, which run `runs` times. A branch that ends its list is mostly a range
+/// guard, and counts as taken. Any other is mostly a rare case, and counts as one step.
+fn steps<'a>(kernel: &Kernel, statements: &'a [Statement], runs: u64, width: u64) -> Vec<Step<'a>> {
+    let mut all = Vec::new();
+    for (position, statement) in statements.iter().enumerate() {
+        let mut inside =
+            |body, times: u64| all.extend(steps(kernel, body, runs.saturating_mul(times), width));
+        match statement {
+            Statement::If(_, then, otherwise) if position + 1 == statements.len() => {
+                inside(if then.len() >= otherwise.len() { then } else { otherwise }, 1);
             }
-            _ => None,
-        });
-        match dominant {
-            Some((inside, trips)) => {
-                (body, iterations) = (inside, iterations.saturating_mul(trips.max(1)))
+            Statement::Loop(each) => {
+                let trips = each
+                    .trips
+                    .and_then(|trips| kernel.constant(trips))
+                    .map_or(UNKNOWN_TRIPS, |trips| trips.bits().max(1));
+                inside(&each.head, trips);
+                inside(&each.body, trips);
             }
-            None => return (body, iterations),
+            Statement::Inner(inner) => {
+                inside(&inner.body, vector_count(inner.indices.iter().map(|index| index.1), width))
+            }
+            _ => all.push(Step { statement, runs }),
         }
     }
+    all
 }
 
 /// Roughly the vector operations that `statements` execute.
 pub(super) fn cost(kernel: &Kernel, statements: &[Statement], width: u64) -> u64 {
-    let of = |statements: &[Statement]| cost(kernel, statements, width);
-    let one = |statement: &Statement| match statement {
-        // A lone branch is mostly a range guard, and one of two is mostly a rare slow path.
-        Statement::If(_, then, otherwise) if then.is_empty() || otherwise.is_empty() => {
-            of(then).max(of(otherwise))
-        }
-        Statement::If(_, then, otherwise) => of(then).min(of(otherwise)),
-        Statement::Loop(each) => {
-            let trips = each
-                .trips
-                .and_then(|trips| kernel.constant(trips))
-                .map_or(UNKNOWN_TRIPS, |trips| trips.bits());
-            of(&each.head).saturating_add(of(&each.body)).saturating_mul(trips)
-        }
-        Statement::Inner(inner) => of(&inner.body)
-            .saturating_mul(vector_count(inner.indices.iter().map(|index| index.1), width)),
-        _ => 1,
-    };
-    statements.iter().map(one).fold(0, u64::saturating_add)
+    steps(kernel, statements, 1, width).iter().map(|step| step.runs).fold(0, u64::saturating_add)
 }
