@@ -6,6 +6,7 @@
 mod basis;
 mod case;
 mod cli;
+mod configurations;
 mod error;
 mod expression;
 mod initial;

@@ -1,6 +1,7 @@
 //! What the cross-crate tests share: finding devices and tools, and running the `foehn` command.
 
 mod command;
+#[path = "../../solver/src/configurations.rs"]
 mod configurations;
 pub mod cuda;
 pub mod geometry;

@@ -2,6 +2,7 @@
 
 mod kernel;
 mod run;
+mod selftest;
 mod validate;
 
 use crate::case::{BuiltIn, Case};
@@ -36,6 +37,8 @@ enum Command {
     },
     /// List the devices that were found, and say why any was not
     Devices,
+    /// Check every kernel on a device against the CPU
+    Selftest(selftest::Arguments),
     /// Write out a case's kernels, or check a kernel file
     #[command(subcommand)]
     Kernel(kernel::Command),
@@ -72,6 +75,7 @@ pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Cases { name } => cases(name.as_deref()),
+        Command::Selftest(arguments) => selftest::run(&arguments),
         Command::Devices => devices(),
         Command::Kernel(command) => kernel::run(&command),
         Command::Validate(arguments) => validate::run(&arguments),

@@ -7,7 +7,7 @@ use super::update::watch;
 use foehn_backends::{device, kernel};
 
 /// One over the stable step is the sum of these three times, in turn: the waves' rate of crossing
-/// node spacings, Σ 1/Δ², and that sum squared.
+/// node spacings, Σ 1/Δ² with the cross terms of a skewed mesh, and that sum squared.
 #[device]
 #[derive(Clone, Copy)]
 pub struct StepLimits<T: Real> {
@@ -26,28 +26,32 @@ fn inverse_step<T: Real>(
     site: &Field<T>,
     at: At,
 ) -> T {
-    let (mut waves, mut curvature, mut hyper_curvature) = (0.0, 0.0, 0.0);
-    #[unroll]
+    let (mut waves, mut gradients) = (0.0, [[0.0; 3]; 3]);
     for direction in 0..s.dimension {
-        let per_gap =
-            inverse_jacobian(s, site, at) / gaps[at.node / s.size.pow(direction as u32) % s.size];
+        let gap = gaps[at.node / s.size.pow(direction as u32) % s.size];
         let mut gradient = metric(s, site, at, direction);
         for i in 0..s.dimension {
-            gradient[i] *= per_gap;
+            gradient[i] *= inverse_jacobian(s, site, at) / gap;
         }
-        let square = dot(s, gradient, gradient);
-        let rate =
-            dot(s, air.velocity, gradient).abs() + (sound_speed_squared(s, air) * square).sqrt();
+        let sound = (sound_speed_squared(s, air) * dot(s, gradient, gradient)).sqrt();
+        let rate = dot(s, air.velocity, gradient).abs() + sound;
         waves += if s.continuous { rate * rate } else { rate };
-        curvature += square;
-        // Hyperviscosity is horizontal on the sphere.
-        hyper_curvature +=
-            if s.radial { square - dot(s, gradient, up(s, site, at)).powi(2) } else { square };
+        gradients[direction] = gradient;
+    }
+    let (mut curvature, mut hyper_curvature, up) = (0.0, 0.0, up(s, site, at));
+    for i in 0..s.dimension {
+        for j in 0..s.dimension {
+            let (a, b) = (gradients[i], gradients[j]);
+            // Hyperviscosity is horizontal on the sphere.
+            let vertical = if s.radial { dot(s, a, up) * dot(s, b, up) } else { 0.0 };
+            curvature += dot(s, a, b).abs();
+            hyper_curvature += (dot(s, a, b) - vertical).abs();
+        }
     }
     let waves = if s.continuous { waves.sqrt() } else { waves };
     limits.waves * waves
         + limits.viscosity * curvature
-        + limits.hyperviscosity * hyper_curvature * hyper_curvature
+        + limits.hyperviscosity * hyper_curvature.powi(2)
 }
 
 /// For each element, one over its stable step, and the integral of ρ'.

@@ -20,8 +20,9 @@ use std::time::{Duration, Instant};
 
 /// The automatic step is this fraction of the stability limit, which varies a little with the order.
 const SAFETY: f64 = 0.8;
-/// The Laplacian's spectral radius is at most this times the sum of 1/Δ² over the directions.
-const LAPLACIAN_RADIUS: f64 = 5.7;
+/// The Laplacian's spectral radius is at most this over Δ² in one dimension. From the eigenvalues of
+/// orders 1 to 15: the greatest is BR1's 6.41, at order 2.
+const LAPLACIAN_RADIUS: f64 = 6.5;
 
 /// The compiled counterpart of a [`Plan`].
 struct Kernels<T: Real> {

@@ -70,3 +70,26 @@ fn rotated_elements_give_the_same_answer() {
         }
     }
 }
+
+#[test]
+fn the_self_test_reaches_every_kernel() {
+    let mut names = std::collections::BTreeSet::new();
+    for configuration in crate::configurations::CONFIGURATIONS {
+        let overrides: Vec<_> =
+            configuration.overrides.iter().map(|text| text.to_string()).collect();
+        let case = Case::built_in(configuration.case, &overrides).unwrap();
+        names.extend(
+            kernels(&case, &Mesh::new(&case.mesh).unwrap(), Target::Cuda)
+                .unwrap()
+                .into_iter()
+                .map(|kernel| kernel.0),
+        );
+    }
+    let declared = include_str!("plan.rs").lines().filter(|line| {
+        line.starts_with("    pub ")
+            && line.contains(": ")
+            && line.contains("Variant<")
+            && line.ends_with(',')
+    });
+    assert_eq!(names.len(), declared.count(), "{names:?}");
+}

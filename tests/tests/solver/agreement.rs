@@ -7,16 +7,13 @@ fn configured(configuration: &Configuration, device: &str) -> Foehn {
     Foehn::simulate(configuration.case, device).set(configuration.overrides)
 }
 
-/// The checking device also shows that no kernel races or reads what it has not written.
+/// `selftest` compares the CPU with the checking device, which also shows that no kernel races or
+/// reads what it has not written, and any other device with the CPU.
 #[test]
 fn strict_runs_have_the_same_bits_on_every_device() {
-    for configuration in CONFIGURATIONS {
-        let bits =
-            |device| configured(configuration, device).set(&["math=strict"]).succeed().last_bits();
-        let expected = bits("check");
-        for name in ["cpu", "opencl"].into_iter().filter(|name| device(name).is_some()) {
-            assert!(bits(name) == expected, "{} on {name}", configuration.name);
-        }
+    for name in ["cpu", "opencl"].into_iter().filter(|name| device(name).is_some()) {
+        let report = Foehn::new("selftest --quick --device").arg(name).succeed().stdout;
+        assert_eq!(report.matches("the same bits").count(), CONFIGURATIONS.len(), "{report}");
     }
 }
 

@@ -10,10 +10,10 @@ const STRIPES: &[&str] =
 #[test]
 fn errors_fall_at_the_design_order_in_space() {
     for method in [DG, CG, CG_2NC] {
-        let [coarse, fine] = ["mesh.elements=[6,6]", "mesh.elements=[12,12]"].map(|mesh| {
+        let [coarse, fine] = ["mesh.elements=[16,16]", "mesh.elements=[32,32]"].map(|mesh| {
             let run = square(STRIPES)
                 .set(method)
-                .set(&[mesh, WARP, "time.end=0.5", "time.dt=0.001"])
+                .set(&[mesh, WARP, "time.end=0.5", "time.dt=0.0005"])
                 .succeed();
             assert!(mass_change(&run).abs() < 1e-14, "{method:?}: {}", mass_change(&run));
             rms_error(&run, "theta_perturbation", |[x, _, z]| 0.1 * (TAU * (x + z - 0.75)).sin())
@@ -21,7 +21,7 @@ fn errors_fall_at_the_design_order_in_space() {
         // Upwinding gives DG order N + 1, and N + 1/2 is proven. CG has no such gain over N.
         let (order, least) = ((coarse / fine).log2(), if method == DG { 4.5 } else { 3.9 });
         assert!(
-            order > least && fine < 1e-5,
+            order > least && fine < 1e-6,
             "{method:?}: errors {coarse:e} and {fine:e}, order {order}"
         );
     }
@@ -48,38 +48,44 @@ fn errors_fall_at_the_design_order_in_time() {
     }
 }
 
-/// A quarter of a period shows that the stripes move, and a whole one that they come round.
+/// The stripes repeat in every element, so the box's width can make no difference: each element must
+/// match one of a box four elements wide. That the stripes move as they should is shown above.
 #[test]
 fn stripes_go_round_boxes_one_two_and_three_elements_wide() {
     for method in [DG, CG] {
-        for axes in [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0; 3]] {
-            for (width, end) in [(1, 0.25), (1, 1.0), (2, 1.0), (3, 1.25)] {
-                let [a, b, c] = axes;
+        for [a, b, c] in [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]] {
+            let run = |width: usize| {
                 let overrides = [
                     format!("mesh.elements=[{width},{width},{width}]"),
+                    format!("mesh.upper=[{width},{width},{width}]"),
                     format!(
                         "initial.theta_perturbation=0.01*({a}*sin(2*pi*x) + {b}*sin(2*pi*y) + {c}*sin(2*pi*z))"
                     ),
                     format!("initial.u={a}"),
                     format!("initial.v={b}"),
                     format!("initial.w={c}"),
-                    format!("time.end={end}"),
                 ];
-                let run = square(CUBE)
+                square(CUBE)
                     .set(method)
                     .set(&overrides.each_ref().map(String::as_str))
-                    .succeed();
-                let exact = |at: [f64; 3]| {
-                    (0..3).map(|i| 0.01 * axes[i] * (TAU * (at[i] - end)).sin()).sum()
-                };
-                let relative = rms_error(&run, "theta_perturbation", exact)
-                    / (0.01 * (0.5 * (a + b + c)).sqrt());
-                // Four nodes hold a whole wave to a few tenths, and each halving gains a factor of
-                // 2^4. Stripes that stood still or hit a wall would be wrong by about 1.4.
-                assert!(
-                    relative < 0.3 / f64::from(width).powi(4),
-                    "{method:?}, {overrides:?}: {relative}"
-                );
+                    .set(&["time.dt=0.02", "time.end=3.25"])
+                    .succeed()
+            };
+            let wide = run(4);
+            let (first, last) =
+                (wide.variable("theta_perturbation"), wide.last("theta_perturbation"));
+            assert!(
+                largest_difference(&first[..125], &last[..125]) > 0.005,
+                "the stripes stood still"
+            );
+            for width in 1..=3 {
+                for element in run(width).last("theta_perturbation").chunks(125) {
+                    let difference = largest_difference(element, &last[..125]);
+                    assert!(
+                        difference < 1e-12,
+                        "{method:?}, width {width}, wind {a} {b} {c}: {difference:e}"
+                    );
+                }
             }
         }
     }

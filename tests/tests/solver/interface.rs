@@ -153,7 +153,7 @@ fn bad_input_gets_one_clear_message() {
     refused(
         Foehn::new("run a.toml").file("a.toml", misspelt),
         2,
-        &["a.toml:10", "ordre", "`order`"],
+        &["a.toml:10", "ordre", "`mesh.order`"],
     );
     refused(square(&["initial.u=sin(x"]), 2, &["initial.u", "sin(x"]);
     refused(square(&["initial.u=1/x"]), 2, &["initial.u", "x = 0"]);

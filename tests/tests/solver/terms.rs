@@ -27,7 +27,7 @@ fn viscosity_and_hyperviscosity_damp_a_shear_wave_at_the_exact_rate() {
 #[test]
 fn rotation_turns_the_wind_clockwise_at_twice_its_rate() {
     let run = square(CUBE)
-        .set(&["constants.rotation_rate=0.5", "initial.u=0.1", "initial.w=0.05"])
+        .set(&["constants.rotation_rate=0.5", "initial.u=0.1", "initial.w=0.05", "time.dt=0.002"])
         .succeed();
     for (field, exact) in [("u", 0.1 * 1f64.cos()), ("v", -0.1 * 1f64.sin()), ("w", 0.05)] {
         assert!(rms_error(&run, field, |_| exact) < 1e-10, "{field}");

@@ -1,4 +1,6 @@
 //! Tiny runs that between them use every solver kernel and every switch of those kernels.
+//! `foehn selftest` runs them, and the test crate includes this file to take them through the GPU
+//! compilers.
 
 /// A built-in case, cut down to a few elements and steps.
 pub struct Configuration {
@@ -66,6 +68,7 @@ pub const CONFIGURATIONS: &[Configuration] = &[
             "mesh.order=3",
             "method.space=cg",
             "method.filter_rate=0.1",
+            "tuning.schedule=lines",
             "time.integrator=rk35",
             "time.dt=1",
             "time.end=2",
@@ -78,7 +81,8 @@ pub const CONFIGURATIONS: &[Configuration] = &[
             "mesh.elements=[1,1]",
             "mesh.order=2",
             "constants.rotation_rate=1e-3",
-            "method.hyperviscosity=1e20",
+            "constants.planet_radius=2e4",
+            "method.hyperviscosity=1e12",
             "time.dt=2",
             "time.end=4",
         ],
