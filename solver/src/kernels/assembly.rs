@@ -20,6 +20,8 @@ pub fn prefetch_copies<T: Real>(s: Scheme, field: &Field<T>, copies: &Field<u32>
     for part in 0..each {
         let slot = part * s.nodes + at.node;
         if s.continuous && block < copies.blocks() && slot < s.copy_slots {
+            // This list is itself read a block early, so it is asked for two blocks early.
+            copies.prefetch([(block + 1) * s.lanes + at.element % s.lanes, 0, slot]);
             let other = decoded(s, copies[[block * s.lanes + at.element % s.lanes, 0, slot]]);
             #[unroll]
             for v in 0..s.variables {
