@@ -2,8 +2,9 @@
 
 use super::criterion::Target::{AtMost, Between, Near, Percent};
 use super::linear_waves::LinearWaves;
-use super::session::Session;
+use super::session::{Run, Session};
 use super::state::{State, Symmetry, largest};
+use crate::case::Space;
 use crate::error::Result;
 use crate::output::{Grid, Levels};
 use crate::reference::Reference;
@@ -89,33 +90,45 @@ pub fn round_hill(session: &mut Session) -> Result<()> {
     /// z in km, and w above the summit in mm/s.
     const ALOFT: [[f64; 2]; 3] = [[1.0, -2.16], [2.0, -1.60], [4.0, 1.62]];
 
-    let quick = session.quick;
-    let (overrides, heights): (&[_], _) =
-        if quick { (&["mesh.elements=8,6,6", "time.end=2400"], 1) } else { (&[], 3) };
-    session.run("", overrides, |run| {
+    let at = |state: &State, field: &[f64], x: f64, y: f64, z| {
+        1e3 * state.sample(field, Grid { x: vec![1e3 * x], y: vec![1e3 * y], z })[0]
+    };
+    let check_aloft = |run: &mut Run, state: &State, [z, expected]: [f64; 2]| {
+        let w = at(state, &state.fields.w, 0.0, 0.0, Levels::Heights(vec![1e3 * z]));
+        run.check(format!("w {z} km above the summit (mm/s)"), w, Near(expected, 0.3));
+    };
+    // Most criteria depend on the longest waves, which take hours to settle; w low down does not.
+    session.run("early", &["mesh.elements=8,6,6", "time.end=2400"], |run| {
         let state = run.final_state()?;
-        let at = |field: &[f64], x: f64, y: f64, z| {
-            1e3 * state.sample(field, Grid { x: vec![1e3 * x], y: vec![1e3 * y], z })[0]
-        };
-        let u: Vec<_> = state.fields.u.iter().map(|u| u - WIND).collect();
-        // These depend on the longest waves, which take hours to settle; w low down does not.
-        if !quick {
-            for (name, field, column) in [("u'", &u, 2), ("v'", &state.fields.v, 3)] {
-                let errors =
-                    GROUND.map(|row| at(field, row[0], row[1], Levels::Ground) - row[column]);
-                let name = format!("largest error of {name} at the ground (mm/s)");
-                run.check(name, largest(errors), AtMost(0.0, 0.75));
-            }
-            run.check("drag (N)", drag(&state), Percent(4238.0, 10.0));
-        }
-        for &[z, expected] in &ALOFT[..heights] {
-            let w = at(&state.fields.w, 0.0, 0.0, Levels::Heights(vec![1e3 * z]));
-            run.check(format!("w {z} km above the summit (mm/s)"), w, Near(expected, 0.3));
-        }
+        check_aloft(run, &state, ALOFT[0]);
         // Each of 1e5 stages rounds a wind of 20 m/s by up to 4e-15 m/s.
-        let asymmetry =
-            largest([&u, &state.fields.w].map(|f| state.asymmetry(f, Symmetry::Mirror(1))));
+        let asymmetry = largest(
+            [&state.fields.u, &state.fields.w].map(|f| state.asymmetry(f, Symmetry::Mirror(1))),
+        );
         run.check("asymmetry of u and w in y (m/s)", asymmetry, AtMost(0.0, 4e-10));
+        Ok(())
+    })?;
+    if session.quick {
+        return Ok(());
+    }
+    // A wall on the plane of symmetry halves the cost. Nothing in CG damps the short vertical waves
+    // of the impulsive start, and on the case's 10 levels they put u' at the ground off by 1.2 mm/s.
+    let elements =
+        if session.space == Space::Cg { "mesh.elements=14,5,16" } else { "mesh.elements=14,5,10" };
+    session.run("half", &[elements, "mesh.lower=-120000,0,0", "mesh.periodic=x"], |run| {
+        let state = run.final_state()?;
+        let u: Vec<_> = state.fields.u.iter().map(|u| u - WIND).collect();
+        for (name, field, column) in [("u'", &u, 2), ("v'", &state.fields.v, 3)] {
+            let errors =
+                GROUND.map(|row| at(&state, field, row[0], row[1], Levels::Ground) - row[column]);
+            run.check(
+                format!("largest error of {name} at the ground (mm/s)"),
+                largest(errors),
+                AtMost(0.0, 0.75),
+            );
+        }
+        run.check("drag (N)", 2.0 * drag(&state), Percent(4238.0, 10.0));
+        ALOFT.into_iter().for_each(|height| check_aloft(run, &state, height));
         Ok(())
     })
 }

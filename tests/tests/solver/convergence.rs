@@ -152,3 +152,20 @@ fn the_clock_is_exact_in_single_precision() {
     assert_eq!(run.summary()["steps"], 300);
     assert_eq!(run.variable("time"), [1e7, 1e7 + 10.0, 1e7 + 20.0, 1e7 + 30.0]);
 }
+
+/// The air differs from the reference state, so its balance holds only to truncation error.
+#[test]
+fn spurious_wind_over_steep_terrain_falls_with_the_order() {
+    for method in [DG, CG] {
+        let [low, high] = ["mesh.order=2", "mesh.order=4"].map(|order| {
+            largest(
+                Foehn::simulate("rest", "cpu")
+                    .set(method)
+                    .set(&[order, "time.end=600"])
+                    .succeed()
+                    .last("w"),
+            )
+        });
+        assert!(high > 0.0 && high < 0.1 * low, "{method:?}: {low:e} and {high:e} m/s");
+    }
+}
