@@ -175,7 +175,7 @@ impl Device {
         Ok(Kernel::new(self.clone(), compiled).into())
     }
 
-    /// Compiles several kernels in parallel. [`Device::compile`] then finds them ready.
+    /// Compiles several kernels in parallel, or in turn on OpenCL. [`Device::compile`] then finds them ready.
     pub fn compile_all(&self, variants: &[Variant]) -> Result<Vec<Kernel>> {
         // Collected in two steps so that the first error in the list is the one reported.
         variants

@@ -28,7 +28,8 @@ use std::time::Duration;
 const NO_LIBRARY: i32 = -2000;
 const NO_PLATFORM: i32 = -1001;
 
-/// Some drivers, PoCL among them, set themselves up on first use without a lock of their own.
+/// Held while a driver sets itself up or builds a program. Not all guard those themselves: Oclgrind
+/// crashes in two builds at once.
 static SET_UP: Mutex<()> = Mutex::new(());
 
 pub(crate) fn find() -> std::result::Result<Vec<Candidate>, String> {
@@ -205,11 +206,15 @@ impl Driver for OpenCl {
         let (connection, info) = (&self.connection, self.info());
         let generated =
             c_family::generate(kernel, settings, Dialect::OpenCl, info.max_block_size.unwrap_or(1));
-        let program = match ClProgram::create_and_build_from_source(
-            &connection.context,
-            &generated.source,
-            &generated.flags.join(" "),
-        ) {
+        let built = {
+            let _set_up = lock(&SET_UP);
+            ClProgram::create_and_build_from_source(
+                &connection.context,
+                &generated.source,
+                &generated.flags.join(" "),
+            )
+        };
+        let program = match built {
             Ok(program) => program,
             Err(log) => {
                 return Err(Cache::open()?.compile_error(
