@@ -53,6 +53,11 @@ impl KernelFile {
         Ok(self.find(kernel, Kind::Kernel)?.generics().map(|(name, _)| name).collect())
     }
 
+    /// The names of a device function's parameters, in order.
+    pub fn parameters(&self, function: &str) -> Result<Vec<&str>> {
+        Ok(self.find(function, Kind::Function)?.parameters().collect())
+    }
+
     /// Chooses a value for each of a kernel's generic parameters, in order.
     pub fn variant(&self, kernel: &str, generics: &[Generic]) -> Result<Variant> {
         Ok(Variant::new(Ok(Arc::clone(self.find(kernel, Kind::Kernel)?)), generics.to_vec()))

@@ -35,6 +35,11 @@ impl Item {
         self.definition.kind
     }
 
+    /// The names of a function's parameters, in order.
+    pub fn parameters(&self) -> impl Iterator<Item = &str> {
+        self.definition.parameters.iter().map(|parameter| parameter.name.as_str())
+    }
+
     /// The generic parameters in order.
     pub fn generics(&self) -> impl Iterator<Item = (&str, GenericRole)> {
         self.definition.generics.iter().map(|generic| {

@@ -3,6 +3,7 @@
 use crate::case::CaseError;
 use crate::initial::InitialError;
 use crate::mesh::{Location, MeshError};
+use crate::model::ImplicitError;
 use crate::output::OutputError;
 use crate::reference::ReferenceError;
 use std::path::PathBuf;
@@ -23,6 +24,8 @@ pub enum Error {
     Output(#[from] OutputError),
     #[error(transparent)]
     Device(#[from] foehn_backends::Error),
+    #[error(transparent)]
+    Implicit(#[from] ImplicitError),
     #[error("the run blew up at t = {} s, at {at} (element {element}): the density or pressure is no longer positive and finite; {advice}", *time as f32)]
     BlowUp { time: f64, at: Location, element: usize, advice: String },
     #[error("the initial state cannot be represented in this precision, at {0}")]
@@ -55,7 +58,10 @@ impl Error {
                 Device::Source { .. } | Device::Setting { .. } | Device::Limit { .. }
             ),
             Self::InitialState(_) | Self::TooManySteps { .. } | Self::Usage(_) => true,
-            Self::BlowUp { .. } | Self::Write { .. } | Self::ChecksFailed { .. } => false,
+            Self::BlowUp { .. }
+            | Self::Implicit(_)
+            | Self::Write { .. }
+            | Self::ChecksFailed { .. } => false,
         }
     }
 }

@@ -22,14 +22,16 @@ pub struct InitialValues {
 /// Why a case's initial state is not physical.
 #[derive(Debug, thiserror::Error)]
 pub enum InitialError {
-    #[error("`initial.{}` is {value:?} at {at}; it must be finite and within ±3e38", .field.name())]
-    NotFinite { field: Field, value: f64, at: Location },
+    #[error("`initial.{key}` is {value:?} at {at}; it must be finite and within ±3e38")]
+    NotFinite { key: &'static str, value: f64, at: Location },
     #[error(
         "`initial.{}` is {value:?} at {at}, where the reference value is {reference:?}; their sum \
          must be positive",
         .field.name()
     )]
     NotPositive { field: Field, value: f64, reference: f64, at: Location },
+    #[error("`initial.{key}` is {value:?} at {at}; it must be positive")]
+    TotalNotPositive { key: &'static str, value: f64, at: Location },
     #[error("`sponge.rate` is {value:?} at {at}; it must be finite, and zero or positive")]
     BadSpongeRate { value: f64, at: Location },
 }
@@ -53,13 +55,28 @@ impl InitialValues {
         let at = || mesh.location_of(position);
         let mut values = [0.0; InitialSettings::FIELDS.len()];
         case.initial.program.evaluate(mesh.coordinates(position), &mut values);
-        for (field, value) in InitialSettings::FIELDS.into_iter().zip(values) {
+        let are_totals = case.initial.are_totals;
+        for (i, (key, value)) in
+            InitialSettings::names(are_totals).into_iter().zip(values).enumerate()
+        {
             // The device may hold the state in single precision.
             if !(value as f32).is_finite() {
-                return Err(InitialError::NotFinite { field, value, at: at() });
+                return Err(InitialError::NotFinite { key, value, at: at() });
+            }
+            if are_totals.get(i) == Some(&true) && value <= 0.0 {
+                return Err(InitialError::TotalNotPositive { key, value, at: at() });
             }
         }
-        let [theta_perturbation, pressure_perturbation, wind @ ..] = values;
+        let [mut theta_perturbation, mut pressure_perturbation, wind @ ..] = values;
+        if are_totals[1] {
+            pressure_perturbation -= reference.pressure;
+        }
+        if are_totals[0] {
+            let (constants, pressure) =
+                (&case.constants, reference.pressure + pressure_perturbation);
+            let exner = (pressure / constants.reference_pressure).powf(1.0 - 1.0 / constants.gamma);
+            theta_perturbation = theta_perturbation / exner - reference.theta;
+        }
         for (field, value, reference) in [
             (Field::ThetaPerturbation, theta_perturbation, reference.theta),
             (Field::PressurePerturbation, pressure_perturbation, reference.pressure),
@@ -130,6 +147,14 @@ mod tests {
         let warm = warm.unwrap();
         assert_eq!(warm.rho_theta_perturbation, 0.0);
         assert!((warm.density_perturbation / reference.density + 0.25).abs() < 1e-15);
+    }
+
+    #[test]
+    fn a_temperature_and_a_pressure_give_the_density_of_the_gas_law() {
+        let (state, reference) =
+            evaluate(&Case::for_test(&["initial.temperature=250", "initial.pressure=7e4"]));
+        let density = reference.density + state.unwrap().density_perturbation;
+        assert!((density * 287.0 * 250.0 / 7e4 - 1.0).abs() < 1e-14);
     }
 
     #[test]

@@ -20,6 +20,8 @@ pub struct ReferenceValues {
     pub pressure: f64,
     /// (dθ/dz) / θ, in 1/m.
     pub beta: f64,
+    /// m/s².
+    pub gravity: f64,
 }
 
 /// Why a reference state does not suit a mesh.
@@ -49,9 +51,16 @@ impl ReferenceError {
 }
 
 impl Reference {
+    /// For a case whose mesh has been through [`Self::new`].
+    pub fn of(case: &Case) -> Self {
+        let mut constants = case.constants;
+        constants.inverse_square_gravity &= case.mesh.is_sphere();
+        Self { constants, profile: case.reference }
+    }
+
     /// Checks that the case's atmosphere exists, and is continuous, all over `mesh`.
     pub fn new(case: &Case, mesh: &Mesh) -> Result<Self, ReferenceError> {
-        let reference = Self { constants: case.constants, profile: case.reference };
+        let reference = Self::of(case);
         let bounds = mesh.bounds();
         let (ground, lid) = (bounds.lower[2], bounds.upper[2]);
         if let Some(top) = reference.top().filter(|&top| lid >= top) {
@@ -78,6 +87,11 @@ impl Reference {
     pub fn at(&self, z: f64) -> ReferenceValues {
         let Constants { gas_constant, reference_pressure, gravity, .. } = self.constants;
         let heat_capacity = self.constants.heat_capacity();
+        // The profiles are those of constant gravity, in the geopotential height.
+        let radius = self.constants.planet_radius;
+        let nearness =
+            if self.constants.inverse_square_gravity { radius / (radius + z) } else { 1.0 };
+        let (z, fading) = (z * nearness, nearness * nearness);
         let lapse_rate = gravity / heat_capacity;
         let (theta, exner, beta) = match self.profile {
             Profile::Neutral { theta } => (theta, 1.0 - lapse_rate * z / theta, 0.0),
@@ -94,7 +108,7 @@ impl Reference {
         };
         let pressure = reference_pressure * exner.powf(heat_capacity / gas_constant);
         let density = pressure / (gas_constant * theta * exner);
-        ReferenceValues { density, theta, pressure, beta }
+        ReferenceValues { density, theta, pressure, beta: fading * beta, gravity: fading * gravity }
     }
 
     /// The height at which the pressure reaches zero, if it does.
@@ -108,6 +122,12 @@ impl Reference {
                 -(-beta * neutral_top(theta)).ln_1p() / beta
             }
             Profile::Isothermal { .. } => return None,
+        };
+        let radius = self.constants.planet_radius;
+        let top = if self.constants.inverse_square_gravity {
+            top / (1.0 - top / radius).max(0.0)
+        } else {
+            top
         };
         top.is_finite().then_some(top)
     }
@@ -136,6 +156,22 @@ mod tests {
                 let pressure = 1e5 * (287.0 * here.density * here.theta / 1e5).powf(1.4);
                 assert!((pressure / here.pressure - 1.0).abs() < 1e-13);
             }
+        }
+    }
+
+    #[test]
+    fn gravity_that_falls_with_the_radius_keeps_the_balance() {
+        for kind in ["reference.kind=stratified", "reference.kind=isothermal"] {
+            let small =
+                [kind, "constants.planet_radius=1e4", "constants.inverse_square_gravity=true"];
+            let reference = Reference::of(&Case::for_sphere_test(&small));
+            let [below, here, above] = [-0.5, 0.0, 0.5].map(|dz| reference.at(1e4 + dz));
+            assert_eq!(here.gravity, 9.80616 / 4.0);
+            assert!(
+                ((below.pressure - above.pressure) / here.density / here.gravity - 1.0).abs()
+                    < 1e-8
+            );
+            assert!(((above.theta - below.theta) / here.theta - here.beta).abs() < 1e-13);
         }
     }
 

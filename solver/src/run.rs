@@ -4,13 +4,17 @@ use crate::case::{Case, TimeSettings};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model::{self, Model, Survey};
-use crate::output::{Seconds, Snapshot, Status, Summary};
+use crate::output::{Courant, Seconds, Snapshot, Status, Summary};
 use foehn_backends::Device;
 use std::time::{Duration, Instant};
 
 /// Reading the alarm drains a GPU's queue, so it is read only about this often, in node-steps.
 const WORK_BETWEEN_ALARMS: usize = 1 << 23;
 const MOST_STEPS_BETWEEN_ALARMS: usize = 64;
+/// The wind limits an IMEX step, so the automatic one is reviewed this often, and is shortened once
+/// the stable step is below this share of it.
+const STEPS_BETWEEN_REVIEWS: u64 = 16;
+const REVIEW_SHARE: f64 = 0.9;
 
 pub struct Simulation {
     mesh: Mesh,
@@ -20,6 +24,8 @@ pub struct Simulation {
     steps: u64,
     dt: f64,
     dt_is_given: bool,
+    reviews_step: bool,
+    courant: Courant,
     initial: Survey,
     latest: Survey,
     stepping: Duration,
@@ -53,6 +59,8 @@ impl Simulation {
             steps: 0,
             dt,
             dt_is_given,
+            reviews_step: !dt_is_given && case.implicit.is_some(),
+            courant: Courant::default(),
             initial,
             latest: initial,
             stepping: Duration::ZERO,
@@ -61,35 +69,59 @@ impl Simulation {
 
     /// The steps of `dt` that reach from `from` to `to`. The last may be shorter, but is never a
     /// mere rounding error.
-    pub fn steps_between(&self, from: f64, to: f64) -> u64 {
+    fn steps_between(&self, from: f64, to: f64) -> u64 {
         let slack = 1e-9 + 4.0 * f64::EPSILON * from.abs().max(to.abs()) / self.dt;
         (((to - from) / self.dt - slack).ceil() as u64).max(u64::from(to > from))
     }
 
-    /// Steps to exactly `end`, and now and then passes `progress` the steps taken so far.
-    pub fn advance_to(&mut self, end: f64, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    /// Steps to exactly `end`, and now and then passes `progress` the time reached.
+    pub fn advance_to(&mut self, end: f64, progress: &mut dyn FnMut(f64)) -> Result<()> {
         let clock = Instant::now();
-        let outcome = self.step_to(end, progress);
+        let mut outcome = Ok(());
+        while self.time < end && outcome.is_ok() {
+            outcome = self.step_to(end, progress);
+        }
         self.stepping += clock.elapsed();
         outcome?;
-        self.latest = self.model.survey(self.time)?;
-        self.check_alarm()
+        self.survey()
     }
 
-    fn step_to(&mut self, end: f64, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    fn survey(&mut self) -> Result<()> {
+        self.latest = self.model.survey(self.time)?;
+        self.check_alarm()?;
+        let (most, rates) = (&mut self.courant, self.latest.courant_rates);
+        most.horizontal = most.horizontal.max(self.dt * rates.horizontal);
+        most.vertical = most.vertical.max(self.dt * rates.vertical);
+        most.advective = most.advective.max(self.dt * rates.advective);
+        Ok(())
+    }
+
+    /// Stops early if the step changes.
+    fn step_to(&mut self, end: f64, progress: &mut dyn FnMut(f64)) -> Result<()> {
         let (start, count) = (self.time, self.steps_between(self.time, end));
         let interval = (WORK_BETWEEN_ALARMS / self.mesh.node_count())
             .clamp(4, MOST_STEPS_BETWEEN_ALARMS) as u64;
         for step in 1..=count {
             let dt =
                 if step == count { (end - start) - (count - 1) as f64 * self.dt } else { self.dt };
-            self.model.step(self.time, dt)?;
+            if let Err(error) = self.model.step(self.time, dt) {
+                // A solver also fails on a state that has blown up, which is then the cause.
+                self.check_alarm()?;
+                return Err(error);
+            }
             // Multiplied, not accumulated, so that the clock gathers no error.
             self.time = if step == count { end } else { start + step as f64 * self.dt };
             self.steps += 1;
             if step % interval == 0 || step == count {
                 self.check_alarm()?;
-                progress(self.steps);
+                progress(self.time);
+            }
+            if self.reviews_step && self.steps.is_multiple_of(STEPS_BETWEEN_REVIEWS) {
+                self.survey()?;
+                if self.latest.stable_step < REVIEW_SHARE * self.dt {
+                    self.dt = three_digits(self.latest.stable_step);
+                    break;
+                }
             }
         }
         Ok(())
@@ -130,14 +162,6 @@ impl Simulation {
         &self.mesh
     }
 
-    pub fn time(&self) -> f64 {
-        self.time
-    }
-
-    pub fn steps(&self) -> u64 {
-        self.steps
-    }
-
     pub fn dt(&self) -> f64 {
         self.dt
     }
@@ -151,7 +175,7 @@ impl Simulation {
         writing: Duration,
     ) -> Summary<'a> {
         let (nodes, compile) = (self.mesh.node_count(), self.model.compile_time());
-        let work = self.steps as f64 * (self.model.stages_per_step() * nodes) as f64;
+        let work = self.model.evaluations() as f64 * nodes as f64;
         Summary {
             status,
             time: self.time,
@@ -160,6 +184,8 @@ impl Simulation {
             steps: self.steps,
             dt: self.dt,
             mass_change: if status == Status::Finished { self.mass_change() } else { f64::NAN },
+            courant: self.courant,
+            implicit: self.model.solver_counts(),
             ns_per_node_stage: self.stepping.as_secs_f64() * 1e9 / work,
             seconds: Seconds {
                 setup: starting.saturating_sub(compile).as_secs_f64(),

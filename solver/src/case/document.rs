@@ -120,6 +120,18 @@ impl Document {
         Ok(())
     }
 
+    /// The entry of whichever of two rival keys is given. An override beats a key from the file.
+    pub fn either(&self, first: &str, second: &str) -> Result<Option<&Entry>, CaseError> {
+        let overridden = |entry: &Entry| matches!(entry.origin, Origin::Override(_));
+        match (self.get(first), self.get(second)) {
+            (Some(a), Some(b)) if overridden(a) == overridden(b) => {
+                Err(b.invalid(format!("cannot be given together with `{first}`")))
+            }
+            (Some(a), Some(b)) => Ok(Some(if overridden(a) { a } else { b })),
+            (a, b) => Ok(a.or(b)),
+        }
+    }
+
     pub fn invalid(&self, key: &str, rule: impl Into<String>) -> CaseError {
         CaseError::Invalid { origin: self.origin(key), key: key.to_owned(), rule: rule.into() }
     }

@@ -26,6 +26,7 @@ pub const KEYS: &[&str] = &[
     "constants.gamma",
     "constants.reference_pressure",
     "constants.gravity",
+    "constants.inverse_square_gravity",
     "constants.planet_radius",
     "constants.rotation_rate",
     "mesh.kind",
@@ -50,16 +51,27 @@ pub const KEYS: &[&str] = &[
     "reference.temperature",
     "initial.theta_perturbation",
     "initial.pressure_perturbation",
+    "initial.temperature",
+    "initial.pressure",
     "initial.u",
     "initial.v",
     "initial.w",
     "sponge.rate",
     "sponge.velocity_only",
     "forcing.file",
+    "forcing.code",
     "time.start",
     "time.end",
     "time.dt",
     "time.integrator",
+    "implicit.direction",
+    "implicit.form",
+    "implicit.solver",
+    "implicit.flux",
+    "implicit.tolerance",
+    "implicit.max_iterations",
+    "implicit.preconditioner_degree",
+    "implicit.restart",
     "output.every",
     "output.formats",
     "output.fields",
@@ -76,9 +88,6 @@ const UNAVAILABLE_KEYS: &[&str] = &[
     "mesh.file",
     "method.reconstruction",
     "reference.file",
-    "implicit.direction",
-    "implicit.form",
-    "implicit.solver",
     "output.checkpoint_every",
 ];
 
@@ -96,7 +105,7 @@ pub fn check_key(key: &str, origin: &Origin) -> Result<(), CaseError> {
         return Ok(());
     }
     let origin = origin.clone();
-    if UNAVAILABLE_KEYS.contains(&key) || section == "implicit" {
+    if UNAVAILABLE_KEYS.contains(&key) {
         return Err(CaseError::Unavailable { origin, feature: format!("`{key}`") });
     }
     if SECTIONS.contains(&key) {

@@ -7,6 +7,7 @@ mod document;
 mod error;
 mod keys;
 mod resolve;
+mod resolve_implicit;
 mod resolve_mesh;
 mod resolve_output;
 mod source;
@@ -42,6 +43,8 @@ pub struct Case {
     pub sponge: Option<Sponge>,
     pub forcing: Option<Forcing>,
     pub time: TimeSettings,
+    /// For the IMEX integrators.
+    pub implicit: Option<Implicit>,
     pub output: OutputSettings,
     pub tuning: Tuning,
 }
@@ -104,8 +107,31 @@ choice! {
 }
 choice! {
     /// The time integrator.
-    Integrator { Lserk = "lserk", Rk35 = "rk35" }
-    unavailable ["ark2", "ark3", "ark4", "ark5", "bdf2"]
+    Integrator {
+        Lserk = "lserk",
+        Rk35 = "rk35",
+        Ark2 = "ark2",
+        Ark3 = "ark3",
+        Ark4 = "ark4",
+        Ark5 = "ark5",
+        Bdf2 = "bdf2",
+    }
+}
+choice! {
+    /// Where sound and gravity waves are implicit.
+    Direction { Vertical = "vertical", All = "all" }
+}
+choice! {
+    /// Whether the implicit system is for the pressure alone, or for every variable.
+    ImplicitForm { Schur = "schur", Standard = "standard" }
+}
+choice! {
+    /// What solves the implicit system.
+    Solver { Lu = "lu", Cg = "cg", Gmres = "gmres", Bicgstab = "bicgstab", Richardson = "richardson" }
+}
+choice! {
+    /// How DG treats sound at the faces of the implicit directions.
+    Flux { Centred = "centred", Rusanov = "rusanov" }
 }
 choice! {
     /// How the volume kernel walks an element.
@@ -124,7 +150,13 @@ choice! {
         W = "w",
         ThetaPerturbation = "theta_perturbation",
         PressurePerturbation = "pressure_perturbation",
+        SurfacePressure = "surface_pressure",
     }
+}
+
+impl Field {
+    /// Those that have a value at every node. The others are only drawn.
+    pub const NODAL: &[Self] = Self::ALL.split_at(6).0;
 }
 
 impl Axis {
@@ -144,6 +176,8 @@ pub struct Constants {
     pub reference_pressure: f64,
     /// m/s², not negative.
     pub gravity: f64,
+    /// On the sphere, gravity has that value at z = 0 and falls with the square of the radius.
+    pub inverse_square_gravity: bool,
     /// m; the radius of a spherical mesh at z = 0.
     pub planet_radius: f64,
     /// Ω, 1/s, about the z axis: the sphere's own, or the vertical of an f-plane with f = 2Ω.
@@ -257,11 +291,24 @@ pub struct InitialSettings {
     /// Gives the values of [`Self::FIELDS`].
     #[serde(skip)]
     pub program: Program,
+    /// The first two of those are the temperature, and the pressure, and not perturbations.
+    #[serde(skip)]
+    pub are_totals: [bool; 2],
 }
 
 impl InitialSettings {
     pub const FIELDS: [Field; 5] =
         [Field::ThetaPerturbation, Field::PressurePerturbation, Field::U, Field::V, Field::W];
+    /// The keys that may stand for the first two.
+    pub const TOTALS: [&str; 2] = ["temperature", "pressure"];
+
+    /// The name within `[initial]` of the key that gives each of [`Self::FIELDS`].
+    pub fn names(are_totals: [bool; 2]) -> [&'static str; 5] {
+        std::array::from_fn(|i| match are_totals.get(i) {
+            Some(true) => Self::TOTALS[i],
+            _ => Self::FIELDS[i].name(),
+        })
+    }
 }
 
 /// A relaxation towards the initial wind and the reference state.
@@ -274,10 +321,13 @@ pub struct Sponge {
 }
 
 /// The user's own physics.
-#[derive(Clone, Debug, Serialize)]
-pub struct Forcing {
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Forcing {
     /// A kernel file; absolute, or relative to the working directory.
-    pub file: PathBuf,
+    File(PathBuf),
+    /// The text of one.
+    Code(String),
 }
 
 /// One expression, compiled.
@@ -310,6 +360,21 @@ pub struct TimeSettings {
 impl TimeSettings {
     /// Beyond this a run would take years, and a step would be lost in the rounding of the clock.
     pub const MAX_STEPS: f64 = 1e12;
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Implicit {
+    pub direction: Direction,
+    pub form: ImplicitForm,
+    pub solver: Solver,
+    /// In DG.
+    pub flux: Option<Flux>,
+    /// The rest is for the iterative solvers. This one bounds the relative residual.
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub preconditioner_degree: usize,
+    /// The iterations after which GMRES starts afresh.
+    pub restart: usize,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -9,7 +9,7 @@ use super::value::{Entry, choice};
 use super::{
     Axis, Case, CaseError, Choice, Constants, Equations, Field, Forcing, Form, Formula,
     InitialSettings, Integrator, Math, Method, Precision, Profile, Space, Sponge, TimeSettings,
-    Tuning, resolve_mesh, resolve_output,
+    Tuning, resolve_implicit, resolve_mesh, resolve_output,
 };
 use crate::expression::{Expression, Scope};
 use crate::spelling::{closest, did_you_mean};
@@ -47,16 +47,17 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
         .chain(sponge.iter().map(|sponge| &sponge.rate.expression));
     refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
 
-    let time = time(document)?;
+    let (time, method) = (time(document)?, method(document)?);
+    let precision = document.optional("precision", Entry::choice)?.unwrap_or(Precision::F64);
     Ok(Case {
         name,
-        precision: document.optional("precision", Entry::choice)?.unwrap_or(Precision::F64),
+        precision,
         math: document.optional("math", Entry::choice)?.unwrap_or(Math::Fast),
-        method: method(document)?,
+        method,
+        implicit: resolve_implicit::implicit(document, time.integrator, precision, &method, &mesh)?,
         reference: reference(document, &constants)?,
         output: resolve_output::output(document, &mesh, &time)?,
-        forcing: document
-            .optional("forcing.file", |entry| Ok(Forcing { file: document.path(entry)? }))?,
+        forcing: forcing(document)?,
         tuning: Tuning {
             schedule: document.optional("tuning.schedule", Entry::choice)?,
             elements_per_block: document.optional("tuning.elements_per_block", |entry| {
@@ -94,6 +95,9 @@ fn constants(document: &Document) -> Result<Constants, CaseError> {
         gamma: document.optional("constants.gamma", above_one)?.unwrap_or(1.4),
         reference_pressure: positive("constants.reference_pressure")?.unwrap_or(1e5),
         gravity: document.optional("constants.gravity", Entry::non_negative)?.unwrap_or(9.80616),
+        inverse_square_gravity: document
+            .optional("constants.inverse_square_gravity", Entry::flag)?
+            .unwrap_or(false),
         planet_radius: positive("constants.planet_radius")?.unwrap_or(6_371_220.0),
         rotation_rate: document.optional("constants.rotation_rate", Entry::number)?.unwrap_or(0.0),
     })
@@ -144,6 +148,18 @@ fn sponge(document: &Document, scope: &Scope) -> Result<Option<Sponge>, CaseErro
     Ok(rate.map(|rate| Sponge { rate, velocity_only }))
 }
 
+fn forcing(document: &Document) -> Result<Option<Forcing>, CaseError> {
+    Ok(match document.either("forcing.file", "forcing.code")? {
+        None => None,
+        Some(entry) if entry.key == "forcing.file" => Some(Forcing::File(document.path(entry)?)),
+        Some(entry) => {
+            let code =
+                entry.value.as_str().ok_or_else(|| entry.expected("kernel code in quotes"))?;
+            Some(Forcing::Code(code.to_owned()))
+        }
+    })
+}
+
 fn reference(document: &Document, constants: &Constants) -> Result<Profile, CaseError> {
     const KIND: &str = "reference.kind";
     const THETA: &str = "reference.theta";
@@ -177,7 +193,13 @@ fn initial(
     dimension: usize,
 ) -> Result<InitialSettings, CaseError> {
     let mut expressions = BTreeMap::new();
-    for name in InitialSettings::FIELDS.map(Field::name) {
+    let mut are_totals = [false; 2];
+    for (i, total) in InitialSettings::TOTALS.into_iter().enumerate() {
+        let keys = [InitialSettings::FIELDS[i].name(), total].map(|name| format!("initial.{name}"));
+        are_totals[i] = document.either(&keys[0], &keys[1])?.is_some_and(|it| it.key == keys[1]);
+    }
+    let names = InitialSettings::names(are_totals);
+    for name in names {
         let key = format!("initial.{name}");
         let expression = match document.get(&key) {
             Some(entry) => entry.expression()?,
@@ -185,7 +207,7 @@ fn initial(
         };
         expressions.insert(name, expression);
     }
-    let outputs = InitialSettings::FIELDS.map(|field| &expressions[field.name()]);
+    let outputs = names.map(|name| &expressions[name]);
     let program = scope.compile(outputs).map_err(|error| document.locate(error))?;
     if dimension == 2 {
         if let Some(entry) = document.get("initial.v") {
@@ -193,7 +215,7 @@ fn initial(
         }
         expressions.remove(Field::V.name());
     }
-    Ok(InitialSettings { expressions, program })
+    Ok(InitialSettings { expressions, program, are_totals })
 }
 
 fn time(document: &Document) -> Result<TimeSettings, CaseError> {

@@ -86,7 +86,7 @@ fn box_shape(document: &Document, constants: &Constants) -> Result<(Shape, Vec<u
     if periodic.contains(&Axis::Z) && document.get("mesh.terrain").is_some() {
         return Err(document.invalid("mesh.terrain", "needs a ground, but z is periodic"));
     }
-    for key in ["constants.planet_radius", "mesh.top"] {
+    for key in ["constants.planet_radius", "constants.inverse_square_gravity", "mesh.top"] {
         document.refuse_unused(key, "mesh.kind", "in a box")?;
     }
     if dimension == 2 && constants.rotation_rate != 0.0 {

@@ -43,6 +43,11 @@ pub fn output(
         return Err(document.invalid("output.fields", rule));
     }
 
+    if mesh.dimension() == 2 && fields.contains(&Field::SurfacePressure) {
+        let rule = "cannot include \"surface_pressure\", which is a map: a 2-D box is a slice";
+        return Err(document.invalid("output.fields", rule));
+    }
+
     let map_height = document.optional("output.map_height", |entry| {
         if mesh.dimension() == 2 {
             return Err(entry.invalid("has no effect: a 2-D box is drawn whole"));

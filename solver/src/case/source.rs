@@ -34,7 +34,9 @@ impl BuiltIn {
         "mountain-3d",
         "rising-bubble-3d",
         "acoustic-wave",
-        "rest"
+        "rest",
+        "baroclinic-wave",
+        "held-suarez"
     ];
 
     pub fn find(name: &str) -> Result<&'static Self, CaseError> {

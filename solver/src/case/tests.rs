@@ -53,7 +53,7 @@ fn every_key_is_read() {
     for key in KEYS {
         let argument = format!("{key}=[[true]]");
         let text = if ["mesh.top", "output.map_height"].contains(key) { SPHERE } else { MINIMAL };
-        let message = message(text, &[&argument]);
+        let message = message(text, &["time.integrator=ark2", &argument]);
         assert!(message.starts_with(&format!("--set {argument}: `{key}` must be")), "{message}");
     }
 }
@@ -212,9 +212,11 @@ fn the_form_belongs_to_the_conservative_equations() {
 #[test]
 fn a_path_is_relative_to_where_it_was_written() {
     let text = format!("{MINIMAL}[forcing]\nfile = 'drag.rs'");
-    let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap().file;
-    assert_eq!(file(&[]), PathBuf::from("cases/drag.rs"));
-    assert_eq!(file(&["forcing.file=mine/heat.rs"]), PathBuf::from("mine/heat.rs"));
+    let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap();
+    assert_eq!(file(&[]), Forcing::File("cases/drag.rs".into()));
+    assert_eq!(file(&["forcing.file=mine/heat.rs"]), Forcing::File("mine/heat.rs".into()));
+    assert_eq!(file(&["forcing.code=text"]), Forcing::Code("text".into()));
+    assert!(message(&format!("{text}\ncode = ''"), &[]).contains("together with"));
 }
 
 #[test]
@@ -233,4 +235,36 @@ fn a_sphere_refuses_what_belongs_to_a_box() {
     }
     let through_a_definition = ["define.h=z / 2", "mesh.terrain=h"];
     assert!(message(SPHERE, &through_a_definition).contains("cannot depend on z"));
+}
+
+#[test]
+fn an_imex_integrator_alone_picks_its_direction_and_solver() {
+    let picked = |text, overrides: &[&str]| {
+        let implicit =
+            load(text, &[&["time.integrator=ark2"], overrides].concat()).unwrap().implicit;
+        implicit.map(|it| (it.direction, it.form, it.solver)).unwrap()
+    };
+    assert_eq!(picked(MINIMAL, &[]), (Direction::All, ImplicitForm::Schur, Solver::Cg));
+    assert_eq!(picked(SPHERE, &[]), (Direction::Vertical, ImplicitForm::Schur, Solver::Lu));
+    assert_eq!(picked(MINIMAL, &["implicit.solver=lu"]).0, Direction::Vertical);
+    assert_eq!(picked(MINIMAL, &["implicit.form=standard"]).2, Solver::Gmres);
+}
+
+#[test]
+fn impossible_implicit_settings_are_refused_with_their_cause() {
+    assert!(message(MINIMAL, &["implicit.solver=cg"]).contains("explicit `time.integrator`"));
+    for (overrides, cause) in [
+        (&["method.form=plain"][..], "must be \"split\""),
+        (&["implicit.solver=lu", "implicit.direction=all"], "solves columns"),
+        (&["implicit.solver=lu", "constants.gravity=0", "mesh.periodic=z"], "z is periodic"),
+        (&["implicit.solver=cg", "implicit.form=standard"], "symmetric"),
+        (&["implicit.flux=rusanov"], "needs `implicit.form`"),
+        (&["implicit.flux=centred", "method.space=cg"], "no effect in CG"),
+        (&["implicit.tolerance=1e-8", "precision=f32"], "from 1e-6"),
+        (&["implicit.tolerance=1e-8", "implicit.solver=lu"], "direct solver"),
+        (&["implicit.restart=5"], "gmres"),
+    ] {
+        let message = message(MINIMAL, &[&["time.integrator=ark2"], overrides].concat());
+        assert!(message.contains(cause), "{message}");
+    }
 }

@@ -60,6 +60,21 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     } else {
         String::new()
     };
+    if let Some(counts) = summary.implicit {
+        let (courant, mean) =
+            (summary.courant, counts.iterations as f64 / counts.solves.max(1) as f64);
+        let iterations = match counts.iterations {
+            0 => String::new(),
+            _ => format!(
+                "; {mean:.1} iterations for each solve, and at most {}",
+                counts.most_iterations
+            ),
+        };
+        note(format_args!(
+            "Courant numbers: {:.2} horizontal, {:.1} vertical, {:.2} advective{iterations}",
+            courant.horizontal, courant.vertical, courant.advective
+        ));
+    }
     note(format_args!(
         "{} steps in {:.1} s{speed}; relative mass change {:.1e}; results in {}",
         summary.steps,
@@ -79,14 +94,12 @@ fn advance(
 ) -> Result<()> {
     let (start, end) = (case.time.start, case.time.end);
     let style = ProgressStyle::with_template("{bar:40} {percent:>3}%  {msg}  {eta} left");
-    let bar = ProgressBar::new(simulation.steps_between(start, end))
+    let bar = ProgressBar::new(1 << 20)
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     let bar = bar.with_finish(indicatif::ProgressFinish::AndClear);
     let mut tenths_shown = 0;
     for time in output_times(start, end, case.output.every) {
-        let (from, steps_before, dt) = (simulation.time(), simulation.steps(), simulation.dt());
-        simulation.advance_to(time, &mut |steps| {
-            let now = time.min(from + (steps - steps_before) as f64 * dt);
+        simulation.advance_to(time, &mut |now| {
             let (fraction, message) =
                 ((now - start) / (end - start), format!("t = {} s", now as f32));
             bar.set_position((fraction * bar.length().unwrap_or(0) as f64) as u64);

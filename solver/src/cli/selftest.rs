@@ -102,7 +102,7 @@ fn compare(
     };
     let pairs = |field: Field| found.field(field).iter().zip(expected.field(field));
     if case.math == Math::Strict {
-        return match Field::ALL
+        return match Field::NODAL
             .iter()
             .find(|&&field| pairs(field).any(|(a, b)| a.to_bits() != b.to_bits()))
         {

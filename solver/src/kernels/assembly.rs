@@ -3,7 +3,7 @@
 //! Each node gathers its own copies, so nothing is scattered and no atomics are needed. All copies
 //! list one another in the same order, and therefore end with the same bits.
 
-use super::scheme::{At, MOMENTUM, Scheme, dot, store_variables, variables};
+use super::scheme::{At, MOMENTUM, Scheme, components, dot, store_variables};
 use foehn_backends::{device, kernel};
 
 #[device]
@@ -14,7 +14,13 @@ fn decoded(s: Scheme, copy: u32) -> At {
 /// Asks for a share of what the element in this lane of the next block will gather from `field`.
 /// Calling it at every node asks for all.
 #[device]
-pub fn prefetch_copies<T: Real>(s: Scheme, field: &Field<T>, copies: &Field<u32>, at: At) {
+pub fn prefetch_copies<T: Real>(
+    s: Scheme,
+    field: &Field<T>,
+    count: usize,
+    copies: &Field<u32>,
+    at: At,
+) {
     let (block, each) = (at.element / s.lanes + 1, s.copy_slots.div_ceil(s.nodes));
     #[unroll]
     for part in 0..each {
@@ -24,19 +30,72 @@ pub fn prefetch_copies<T: Real>(s: Scheme, field: &Field<T>, copies: &Field<u32>
             copies.prefetch([(block + 1) * s.lanes + at.element % s.lanes, 0, slot]);
             let other = decoded(s, copies[[block * s.lanes + at.element % s.lanes, 0, slot]]);
             #[unroll]
-            for v in 0..s.variables {
+            for v in 0..count {
                 field.prefetch([other.element, v, other.node]);
             }
         }
     }
 }
 
-/// The sum over the copies of a node, whose values were multiplied by their shares, with the
-/// momentum made tangent to the walls. In DG it is the node's own value.
+/// The sum over the copies of a node of `count` components, which were multiplied by their shares.
+/// In DG it is the node's own value.
 ///
 /// The node's slots in `copies` are `starts[node]..starts[node + 1]`, padded with `u32::MAX`. A lone
 /// slot holds the other copy, since two numbers add alike in either order; several hold all copies.
-/// `walls` has one more than the number of the node's projector, or 0.
+#[device]
+pub fn summed<T: Real>(
+    s: Scheme,
+    field: &Field<T>,
+    count: usize,
+    starts: &[u32],
+    copies: &Field<u32>,
+    at: At,
+) -> [T; 5] {
+    if !s.continuous {
+        return components::<T, 5>(field, at, 0, count);
+    }
+    let (first, end) = (starts[at.node] as usize, starts[at.node + 1] as usize);
+    // Minus zero is the number that changes no sum.
+    let mut sum =
+        if end <= first + 1 { components::<T, 5>(field, at, 0, count) } else { [-0.0; 5] };
+    for slot in first..end {
+        let copy = copies[[at.element, 0, slot]];
+        if copy != u32::MAX {
+            let values = components::<T, 5>(field, decoded(s, copy), 0, count);
+            for v in 0..count {
+                sum[v] += values[v];
+            }
+        }
+    }
+    sum
+}
+
+/// In CG, `vector` without its parts normal to the walls at a node. `walls` has one more than the
+/// number of the node's projector, or 0.
+#[device]
+pub fn tangent<T: Real>(
+    s: Scheme,
+    walls: &Field<u32>,
+    projectors: &[[[T]]],
+    at: At,
+    vector: [T; 3],
+) -> [T; 3] {
+    let mut along = vector;
+    let wall = if s.continuous { walls[[at.element, 0, at.node]] } else { 0 };
+    if wall != 0 {
+        let projector = projectors[(wall - 1) as usize];
+        for i in 0..s.dimension {
+            let mut row = [0.0; 3];
+            for j in 0..s.dimension {
+                row[j] = projector[i][j];
+            }
+            along[i] = dot(s, row, vector);
+        }
+    }
+    along
+}
+
+/// A state [`summed`] over the copies of a node, with its momentum made [`tangent`].
 #[device]
 pub fn assembled<T: Real>(
     s: Scheme,
@@ -47,34 +106,10 @@ pub fn assembled<T: Real>(
     projectors: &[[[T]]],
     at: At,
 ) -> [T; 5] {
-    if !s.continuous {
-        return variables(s, field, at);
-    }
-    let (first, end) = (starts[at.node] as usize, starts[at.node + 1] as usize);
-    // Minus zero is the number that changes no sum.
-    let mut sum = if end <= first + 1 { variables(s, field, at) } else { [-0.0; 5] };
-    for slot in first..end {
-        let copy = copies[[at.element, 0, slot]];
-        if copy != u32::MAX {
-            let values = variables(s, field, decoded(s, copy));
-            for v in 0..s.variables {
-                sum[v] += values[v];
-            }
-        }
-    }
-    let wall = walls[[at.element, 0, at.node]];
-    if wall != 0 {
-        let projector = projectors[(wall - 1) as usize];
-        let momentum = [sum[MOMENTUM], sum[MOMENTUM + 1], sum[MOMENTUM + 2]];
-        for i in 0..s.dimension {
-            let mut row = [0.0; 3];
-            for j in 0..s.dimension {
-                row[j] = projector[i][j];
-            }
-            sum[MOMENTUM + i] = dot(s, row, momentum);
-        }
-    }
-    sum
+    let sum = summed(s, field, s.variables, starts, copies, at);
+    let momentum = [sum[MOMENTUM], sum[MOMENTUM + 1], sum[MOMENTUM + 2]];
+    let [u, v, w] = tangent(s, walls, projectors, at, momentum);
+    [sum[0], sum[1], u, v, w]
 }
 
 /// Direct stiffness summation of a whole field.

@@ -6,27 +6,36 @@ use super::sources::{to_local, up};
 use super::update::watch;
 use foehn_backends::{device, kernel};
 
-/// One over the stable step is the sum of these three times, in turn: the waves' rate of crossing
-/// node spacings, Σ 1/Δ² with the cross terms of a skewed mesh, and that sum squared.
+/// One over the stable step is the sum of these times, in turn: the rates at which sound and wind
+/// cross node spacings, Σ 1/Δ² with the cross terms of a skewed mesh, and that sum squared.
 #[device]
 #[derive(Clone, Copy)]
 pub struct StepLimits<T: Real> {
+    /// For the directions in which sound is explicit, and for the others.
     pub waves: T,
+    pub wind: T,
+    /// A Mach number that is added to the wind there, since it may freshen.
+    pub gusts: T,
     pub viscosity: T,
     pub hyperviscosity: T,
 }
 
+/// One over the stable step, then the Courant numbers per second: acoustic in the horizontal and
+/// in the vertical, and advective.
+#[device]
+const RATES: usize = 4;
+
 /// `gaps` has the reference distance from each node of a line to the nearest other.
 #[device]
-fn inverse_step<T: Real>(
+fn rates_at<T: Real>(
     s: Scheme,
     limits: StepLimits<T>,
     gaps: &[T],
     air: Air<T>,
     site: &Field<T>,
     at: At,
-) -> T {
-    let (mut waves, mut gradients) = (0.0, [[0.0; 3]; 3]);
+) -> [T; RATES] {
+    let (mut waves, mut gradients, mut rates) = (0.0, [[0.0; 3]; 3], [0.0; RATES]);
     for direction in 0..s.dimension {
         let gap = gaps[at.node / s.size.pow(direction as u32) % s.size];
         let mut gradient = metric(s, site, at, direction);
@@ -34,7 +43,15 @@ fn inverse_step<T: Real>(
             gradient[i] *= inverse_jacobian(s, site, at) / gap;
         }
         let sound = (sound_speed_squared(s, air) * dot(s, gradient, gradient)).sqrt();
-        let rate = dot(s, air.velocity, gradient).abs() + sound;
+        let wind = dot(s, air.velocity, gradient).abs();
+        let acoustic = 1 + (direction + 1) / s.dimension;
+        rates[acoustic] = (wind + sound).max(rates[acoustic]);
+        rates[3] = wind.max(rates[3]);
+        let rate = if direction < s.implicit_from {
+            limits.waves * (wind + sound)
+        } else {
+            limits.wind * (wind + limits.gusts * sound)
+        };
         waves += if s.continuous { rate * rate } else { rate };
         gradients[direction] = gradient;
     }
@@ -49,12 +66,12 @@ fn inverse_step<T: Real>(
         }
     }
     let waves = if s.continuous { waves.sqrt() } else { waves };
-    limits.waves * waves
-        + limits.viscosity * curvature
-        + limits.hyperviscosity * hyper_curvature.powi(2)
+    rates[0] =
+        waves + limits.viscosity * curvature + limits.hyperviscosity * hyper_curvature.powi(2);
+    rates
 }
 
-/// For each element, one over its stable step, and the integral of ρ'.
+/// For each element, the greatest of each of the `RATES`, and the integral of ρ'.
 #[kernel]
 pub fn survey<T: Real, const S: Scheme>(
     limits: StepLimits<T>,
@@ -63,31 +80,35 @@ pub fn survey<T: Real, const S: Scheme>(
     node_weights: &[T; S.nodes],
     state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
-    totals: &mut Field<T, 2, 1, { S.lanes }>,
+    totals: &mut Field<T, { RATES + 1 }, 1, { S.lanes }>,
     alarm: &mut [u32; 2],
 ) {
     for block in outer(state.blocks()) {
-        let mut columns = shared([2, S.plane, S.lanes]);
+        let mut columns = shared([RATES + 1, S.plane, S.lanes]);
         for (place, lane) in inner([S.plane, S.lanes]) {
-            let (mut fastest, mut mass) = (0.0, 0.0);
+            let (mut fastest, mut mass) = ([0.0; RATES], 0.0);
             for slice in 0..S.size {
                 let at = At { element: block * S.lanes + lane, node: slice * S.plane + place };
                 let air = air_at(S, state, site, at);
                 watch(S, air, at, stage_number, alarm);
-                fastest = inverse_step(S, limits, gaps, air, site, at).max(fastest);
+                let rates = rates_at(S, limits, gaps, air, site, at);
+                for k in 0..RATES {
+                    fastest[k] = rates[k].max(fastest[k]);
+                }
                 mass += air.q[DENSITY] * node_weights[at.node] / inverse_jacobian(S, site, at);
             }
-            columns[[0, place, lane]] = fastest;
-            columns[[1, place, lane]] = mass;
-        }
-        for lane in inner(S.lanes) {
-            let (mut fastest, mut mass) = (0.0, 0.0);
-            for place in 0..S.plane {
-                fastest = columns[[0, place, lane]].max(fastest);
-                mass += columns[[1, place, lane]];
+            for k in 0..RATES {
+                columns[[k, place, lane]] = fastest[k];
             }
-            totals[[block * S.lanes + lane, 0, 0]] = fastest;
-            totals[[block * S.lanes + lane, 1, 0]] = mass;
+            columns[[RATES, place, lane]] = mass;
+        }
+        for (k, lane) in inner([RATES + 1, S.lanes]) {
+            let mut total = 0.0;
+            for place in 0..S.plane {
+                let value = columns[[k, place, lane]];
+                total = if k < RATES { value.max(total) } else { total + value };
+            }
+            totals[[block * S.lanes + lane, k, 0]] = total;
         }
     }
 }

@@ -185,17 +185,3 @@ pub fn laplacian<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
         }
     }
 }
-
-/// `sum += term`, for a run with both viscosity and hyperviscosity.
-#[kernel]
-pub fn add_values<T: Real>(term: &[T], sum: &mut [T]) {
-    const ITEMS: usize = 256;
-    for block in outer(sum.len().div_ceil(ITEMS)) {
-        for item in inner(ITEMS) {
-            let i = block * ITEMS + item;
-            if i < sum.len() {
-                sum[i] += term[i];
-            }
-        }
-    }
-}

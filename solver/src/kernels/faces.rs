@@ -101,11 +101,14 @@ pub fn outward<T: Real>(side: usize) -> T {
     if side == 1 { 1.0 } else { -1.0 }
 }
 
-/// The fastest wave through `metric`, times its length.
+/// The fastest wave through the `metric` of `direction` that the flux damps, times its length.
 #[device]
-fn wave_speed<T: Real>(s: Scheme, air: Air<T>, metric: [T; 3]) -> T {
-    (dot(s, air.momentum, metric) * air.derived.inverse_density).abs()
-        + (sound_speed_squared(s, air) * dot(s, metric, metric)).sqrt()
+fn wave_speed<T: Real>(s: Scheme, air: Air<T>, metric: [T; 3], direction: usize) -> T {
+    let wind = (dot(s, air.momentum, metric) * air.derived.inverse_density).abs();
+    if s.centred && direction >= s.implicit_from {
+        return wind;
+    }
+    wind + (sound_speed_squared(s, air) * dot(s, metric, metric)).sqrt()
 }
 
 /// The state beyond a face. A wall mirrors the normal momentum.
@@ -170,8 +173,13 @@ pub fn add_face<T: Real>(
         let metric = metric(s, site, own_node(s, point), point.direction);
         let other = air_of(s, beyond(s, air, metric, state, links, point), air.background);
         let (own_flux, other_flux) = (flux(s, air, metric), flux(s, other, metric));
-        let penalty =
-            0.5 * lift::<T>(s) * wave_speed(s, air, metric).max(wave_speed(s, other, metric));
+        let speed = wave_speed(s, air, metric, point.direction).max(wave_speed(
+            s,
+            other,
+            metric,
+            point.direction,
+        ));
+        let penalty = 0.5 * lift::<T>(s) * speed;
         let weight = 0.5 * lift::<T>(s) * outward::<T>(point.side);
         for v in 0..s.variables {
             sums[v] = weight.mul_add(

@@ -7,7 +7,9 @@ use super::physics::{
     Air, Derived, MOST_TRANSPORTED, add_divergence, air_from, background, derived, diffusion_at,
     transported,
 };
-use super::scheme::{At, Scheme, differentiate, metric, node_on, store_variables, variables};
+use super::scheme::{
+    At, Scheme, defers_update, differentiate, metric, node_on, store_variables, variables,
+};
 use super::update::{Stage, advanced, stage_change};
 use foehn_backends::{device, kernel};
 
@@ -162,7 +164,7 @@ fn prefetch_beyond<T: Real>(
 /// | | `input` | `own` | `output` |
 /// |---|---|---|---|
 /// | DG | the state | the change | the next state |
-/// | CG | the state | the change, for [`update`](super::update::update) to add | |
+/// | CG, IMEX | the state | the change, for [`update`](super::update::update) to add | |
 /// | lagged CG | the change of `pending`, added first | the state | the new change |
 #[kernel]
 pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
@@ -261,12 +263,12 @@ pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
                             let at = node_of(S, line, m);
                             let air = kept_air(S, state, site, scratch, at);
                             if S.lagged {
-                                prefetch_copies(S, input, copies, at);
+                                prefetch_copies(S, input, S.variables, copies, at);
                             }
                             let sums = kept_sums(S, scratch, at);
                             let new =
                                 stage_change(S, stage, air, sums, site, at, earlier, change, alarm);
-                            if !S.continuous {
+                            if !defers_update(S) {
                                 let q = advanced(S, stage, air.q, new, saved, at);
                                 store_variables(S, output, at, q);
                             }

@@ -12,6 +12,7 @@ pub mod diagnostics;
 pub mod diffusion;
 pub mod faces;
 pub mod filter;
+pub mod implicit;
 pub mod lines;
 pub mod physics;
 pub mod scheme;

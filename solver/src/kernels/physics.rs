@@ -14,6 +14,8 @@ pub struct Background<T: Real> {
     pub specific_pressure: T,
     /// The upward gradient of ln θ, in 1/m.
     pub beta: T,
+    /// m/s².
+    pub gravity: T,
 }
 
 /// What takes a division or the equation of state to find, and is worth keeping.
@@ -45,8 +47,8 @@ pub const MOST_TRANSPORTED: usize = 11;
 
 #[device]
 pub fn background<T: Real>(s: Scheme, site: &Field<T>, at: At) -> Background<T> {
-    let (mut members, mut next) = ([0.0; 4], s.site.background);
-    for member in 0..4 {
+    let (mut members, mut next) = ([0.0; 5], s.site.background);
+    for member in 0..5 {
         if s.background_varies[member] {
             members[member] = site[[at.element, next, at.node]];
             next += 1;
@@ -54,8 +56,19 @@ pub fn background<T: Real>(s: Scheme, site: &Field<T>, at: At) -> Background<T> 
             members[member] = s.uniform_background[member] as T;
         }
     }
-    let [density, theta, specific_pressure, beta] = members;
-    Background { density, theta, specific_pressure, beta }
+    let [density, theta, specific_pressure, beta, gravity] = members;
+    Background { density, theta, specific_pressure, beta, gravity }
+}
+
+#[device]
+pub fn is_stratified(s: Scheme) -> bool {
+    s.background_varies[3] || s.uniform_background[3] != 0.0
+}
+
+/// Pa.
+#[device]
+pub fn total_pressure<T: Real>(air: Air<T>) -> T {
+    air.background.density.mul_add(air.background.specific_pressure, air.pressure_perturbation)
 }
 
 /// (1 + x)^γ − 1, to rounding however small x is. Most air is within an eighth of the reference
@@ -136,9 +149,7 @@ pub fn air_at<T: Real>(s: Scheme, state: &Field<T>, site: &Field<T>, at: At) -> 
 
 #[device]
 pub fn sound_speed_squared<T: Real>(s: Scheme, air: Air<T>) -> T {
-    let pressure =
-        air.background.density.mul_add(air.background.specific_pressure, air.pressure_perturbation);
-    s.gamma as T * pressure * air.derived.inverse_density
+    s.gamma as T * total_pressure(air) * air.derived.inverse_density
 }
 
 /// The flux of 2C through `normal`, which need not be a unit vector.

@@ -36,6 +36,10 @@ pub struct Scheme {
     pub diffusive: bool,
     /// LSERK, not a method in Shu-Osher form.
     pub low_storage: bool,
+    /// The first direction whose sound an IMEX method takes implicitly, or else `dimension`.
+    pub implicit_from: usize,
+    /// In those directions the Rusanov speed leaves out that of sound.
+    pub centred: bool,
     /// Some faces meet in another way than in a box.
     pub twisted: bool,
     /// Up is away from the origin.
@@ -45,6 +49,8 @@ pub struct Scheme {
     /// The sponge also relaxes density and potential temperature.
     pub sponge_scalars: bool,
     pub forced: bool,
+    /// The forcing reads the pressure at the ground.
+    pub grounded: bool,
     /// In CG, each stage starts by adding the last one's change, which saves a pass over memory.
     pub lagged: bool,
     /// Every schedule must add in the same order, for strict arithmetic.
@@ -53,8 +59,8 @@ pub struct Scheme {
     pub gamma: f64,
     /// Which members of [`Background`](super::physics::Background) vary with height, and the values
     /// of the others. Those need not be read at every node.
-    pub background_varies: [bool; 4],
-    pub uniform_background: [f64; 4],
+    pub background_varies: [bool; 5],
+    pub uniform_background: [f64; 5],
     pub site: SiteLayout,
     /// The length of an element's list of other copies of its nodes, in CG.
     pub copy_slots: usize,
@@ -78,6 +84,8 @@ pub struct SiteLayout {
     pub sponge: usize,
     /// The three coordinates that a forcing sees.
     pub position: usize,
+    /// The pressure at the ground below, in Pa. It alone is rewritten, before each stage.
+    pub surface_pressure: usize,
     pub components: usize,
 }
 
@@ -88,6 +96,12 @@ pub const DENSITY: usize = 0;
 pub const THETA: usize = 1;
 #[device]
 pub const MOMENTUM: usize = 2;
+
+/// Whether a stage only finds its change, which another kernel then adds to the state.
+#[device]
+pub fn defers_update(s: Scheme) -> bool {
+    s.continuous || s.implicit_from < s.dimension
+}
 
 /// One node of one element.
 #[device]
@@ -150,8 +164,13 @@ pub fn share<T: Real>(s: Scheme, site: &Field<T>, at: At) -> T {
 
 #[device]
 pub fn dot<T: Real>(s: Scheme, a: [T; 3], b: [T; 3]) -> T {
+    dot_of(s.dimension, a, b)
+}
+
+#[device]
+pub fn dot_of<T: Real>(count: usize, a: [T; 3], b: [T; 3]) -> T {
     let mut sum = a[0] * b[0];
-    for i in 1..s.dimension {
+    for i in 1..count {
         sum = a[i].mul_add(b[i], sum);
     }
     sum

@@ -1,9 +1,9 @@
 //! The terms without derivatives: gravity, stratification, rotation, sponge and forcing.
 
-use super::physics::Air;
+use super::physics::{Air, air_at, total_pressure};
 use super::scheme::{At, DENSITY, MOMENTUM, Scheme, THETA, components, dot, inverse_jacobian};
 use super::update::Stage;
-use foehn_backends::device;
+use foehn_backends::{device, kernel};
 
 /// The unit vector up.
 #[device]
@@ -66,6 +66,7 @@ fn forcing<T: Real>(
     pressure: T,
     theta_perturbation: T,
     pressure_perturbation: T,
+    surface_pressure: T,
 ) -> ([T; 3], T) {
     ([0.0; 3], 0.0)
 }
@@ -85,11 +86,12 @@ pub fn tendency<T: Real>(
         rate[v] = scale * sums[v];
     }
     let (background, up) = (air.background, up(s, site, at));
-    let mut upward_force = -stage.gravity * air.q[DENSITY];
+    let mut upward_force = -background.gravity * air.q[DENSITY];
     if !s.conservative {
         upward_force *= air.derived.inverse_density;
     } else if s.split {
-        let decay = background.beta + stage.gravity / (s.gamma as T * background.specific_pressure);
+        let decay =
+            background.beta + background.gravity / (s.gamma as T * background.specific_pressure);
         upward_force += decay * air.pressure_perturbation;
     }
     if s.split || !s.conservative {
@@ -119,9 +121,10 @@ pub fn tendency<T: Real>(
             air.density,
             to_local(s, up, air.velocity),
             background.theta + air.theta_perturbation,
-            background.density * background.specific_pressure + air.pressure_perturbation,
+            total_pressure(air),
             air.theta_perturbation,
             air.pressure_perturbation,
+            if s.grounded { site[[at.element, s.site.surface_pressure, at.node]] } else { 0.0 },
         );
         let (mass, acceleration) =
             (if s.conservative { air.density } else { 1.0 }, from_local(s, up, acceleration));
@@ -131,4 +134,24 @@ pub fn tendency<T: Real>(
         }
     }
     rate
+}
+
+/// Gives every node the pressure at the ground below it. A column's blocks are consecutive.
+#[kernel]
+pub fn surface_pressure<T: Real, const S: Scheme>(
+    levels: usize,
+    state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    site: &mut Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+) {
+    for block in outer(site.blocks()) {
+        let ground = (block - block % levels).min(block);
+        for (line, lane) in inner([S.plane, S.lanes]) {
+            let below = At { element: ground * S.lanes + lane, node: line };
+            let pressure = total_pressure(air_at(S, state, site, below));
+            for slice in 0..S.size {
+                site[[block * S.lanes + lane, S.site.surface_pressure, slice * S.plane + line]] =
+                    pressure;
+            }
+        }
+    }
 }

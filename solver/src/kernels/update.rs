@@ -2,7 +2,7 @@
 
 use super::assembly::{assembled, prefetch_copies};
 use super::physics::{Air, air_at};
-use super::scheme::{At, Scheme, components, share, store_variables, variables};
+use super::scheme::{At, Scheme, components, defers_update, share, store_variables, variables};
 use super::sources::tendency;
 use foehn_backends::{device, kernel};
 
@@ -22,8 +22,6 @@ pub struct Stage<T: Real> {
     /// Whether the stage's input is saved, and as which of the two.
     pub saves: bool,
     pub save_to: usize,
-    /// m/s².
-    pub gravity: T,
     /// Twice the rotation rate about z, in 1/s.
     pub coriolis: T,
     /// Counts the stages since the alarm was last read.
@@ -64,7 +62,7 @@ pub fn stage_change<T: Real>(
             new[v] = stage.keep.mul_add(earlier[[at.element, v, at.node]], new[v]);
         }
     }
-    if s.low_storage || s.continuous {
+    if s.low_storage || defers_update(s) {
         store_variables(s, change, at, new);
     }
     new
@@ -108,7 +106,7 @@ pub fn advanced<T: Real>(
     new
 }
 
-/// Ends a stage whose `sums` are in memory. In CG, [`update`] must follow.
+/// Ends a stage whose `sums` are in memory. If the scheme defers it, [`update`] must follow.
 #[kernel]
 pub fn finish<T: Real, const S: Scheme>(
     stage: Stage<T>,
@@ -134,7 +132,7 @@ pub fn finish<T: Real, const S: Scheme>(
                 change,
                 alarm,
             );
-            if !S.continuous {
+            if !defers_update(S) {
                 store_variables(S, state, at, advanced(S, stage, air.q, own, saved, at));
             }
         }
@@ -156,7 +154,7 @@ pub fn update<T: Real, const S: Scheme>(
     for block in outer(state.blocks()) {
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
-            prefetch_copies(S, change, copies, at);
+            prefetch_copies(S, change, S.variables, copies, at);
             let total = assembled(S, change, starts, copies, walls, projectors, at);
             store_variables(
                 S,

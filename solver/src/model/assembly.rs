@@ -67,7 +67,7 @@ impl Assembly {
     }
 
     /// All copies of `node`, itself among them, in rising order.
-    fn copies(&self, node: usize) -> impl Iterator<Item = usize> {
+    pub fn copies(&self, node: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(self.first_copy(node)), |&copy| {
             Some(self.next_copy[copy] as usize).filter(|&next| next > copy)
         })

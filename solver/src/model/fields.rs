@@ -4,7 +4,7 @@
 use super::assembly::Assembly;
 use super::placement::Placement;
 use super::plan::{Plan, background_members};
-use crate::case::{Axis, Case};
+use crate::case::{Axis, Case, Integrator};
 use crate::error::Result;
 use crate::initial::{self, InitialValues};
 use crate::kernels::scheme::Scheme;
@@ -14,10 +14,12 @@ use foehn_backends::{Buffer, Device, Field, FieldShape, Number, Real};
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// About how many nodes cross between host and device at a time.
-const NODES_PER_TRANSFER: usize = 1 << 14;
+/// About how many values cross between host and device at a time.
+const VALUES_PER_TRANSFER: usize = 1 << 17;
 /// The parts of one face's link; see `kernels::faces`.
 const LINK_PARTS: usize = 5;
+/// What `kernels::diagnostics::survey` finds for each element.
+const SURVEY_TOTALS: usize = 5;
 /// An alarm that has not been raised.
 pub const QUIET: [u32; 2] = [u32::MAX; 2];
 
@@ -68,16 +70,17 @@ pub struct Inputs<'a> {
     pub assembly: Option<&'a Assembly>,
 }
 
-/// Ranges of whole blocks that together cover `slots` elements.
-pub fn transfers(s: &Scheme, slots: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-    let step = (NODES_PER_TRANSFER / s.nodes).max(1).next_multiple_of(s.lanes);
-    (0..slots).step_by(step).map(move |first| first..slots.min(first + step))
+/// Ranges of whole blocks that together cover a field.
+pub fn transfers(shape: FieldShape) -> impl Iterator<Item = Range<usize>> {
+    let FieldShape { elements, components, nodes, lanes } = shape;
+    let step = (VALUES_PER_TRANSFER / (components * nodes)).max(1).next_multiple_of(lanes);
+    (0..elements).step_by(step).map(move |first| first..elements.min(first + step))
 }
 
 impl<T: Real> Fields<T> {
     /// In CG the initial state is left in `change`, as shares that are still to be assembled.
     pub fn new(inputs: &Inputs<'_>, plan: &Plan<T>) -> Result<(Fields<T>, Integrals)> {
-        let (device, mesh, s) = (inputs.device, inputs.mesh, &plan.scheme);
+        let (device, mesh, s, k) = (inputs.device, inputs.mesh, &plan.scheme, &plan.kernels);
         let shape = |needed: bool, components, nodes| FieldShape {
             elements: if needed { inputs.placement.slots() } else { 0 },
             components,
@@ -93,14 +96,18 @@ impl<T: Real> Fields<T> {
         let mut fields = Fields {
             state: state(true)?,
             change: state(true)?,
-            work: state(plan.lines.is_none() || !s.continuous || s.lagged)?,
-            saved: device.field(shape(!s.low_storage, s.variables, 2 * s.nodes))?,
+            work: state(k.lines.is_none() || s.lines_write_work())?,
+            saved: device.field(shape(
+                inputs.case.time.integrator == Integrator::Rk35,
+                s.variables,
+                2 * s.nodes,
+            ))?,
             site: device.field(shape(true, s.site.components, s.nodes))?,
             links: device.field(shape(!s.continuous, LINK_PARTS, 2 * s.dimension))?,
             diffusion: flux(s.diffusive)?,
-            more_diffusion: flux(plan.add_values.is_some())?,
-            laplacian: state(plan.laplacian.is_some())?,
-            laplacian_shares: state(plan.assemble.is_some())?,
+            more_diffusion: flux(k.viscous_flux.is_some() && k.laplacian.is_some())?,
+            laplacian: state(k.laplacian.is_some())?,
+            laplacian_shares: state(k.assemble.is_some())?,
             starts: device.upload(
                 &inputs.assembly.map_or(vec![0; s.nodes + 1], |assembly| assembly.starts.clone()),
             )?,
@@ -117,12 +124,12 @@ impl<T: Real> Fields<T> {
             derivative: reals(mesh.basis.derivative.clone())?,
             node_weights: reals(node_weights(mesh))?,
             gaps: reals(gaps(&mesh.basis.nodes))?,
-            totals: device.field(shape(true, 2, 1))?,
+            totals: device.field(shape(true, SURVEY_TOTALS, 1))?,
             alarm: device.upload(&QUIET)?,
         };
         match inputs.assembly {
             Some(assembly) => fields.fill_assembly(inputs, s, assembly)?,
-            None => fill(&mut fields.links, inputs, s, |element| links(inputs, element))?,
+            None => fill(&mut fields.links, inputs, |element| links(inputs, element))?,
         }
         let integrals = fields.fill_nodes(inputs, s)?;
         Ok((fields, integrals))
@@ -137,7 +144,7 @@ impl<T: Real> Fields<T> {
         let code = |copy: usize| {
             (inputs.placement.slot_of(copy / s.nodes) << s.node_bits | (copy % s.nodes)) as u32
         };
-        fill(&mut self.copies, inputs, s, |element| {
+        fill(&mut self.copies, inputs, |element| {
             let slots =
                 (0..s.nodes).flat_map(|local| assembly.slots(element * s.nodes + local, local));
             slots
@@ -146,7 +153,7 @@ impl<T: Real> Fields<T> {
                 .take(s.copy_slots)
                 .collect()
         })?;
-        fill(&mut self.walls, inputs, s, |element| {
+        fill(&mut self.walls, inputs, |element| {
             (0..s.nodes)
                 .map(|local| {
                     assembly.projector_of(element * s.nodes + local).map_or(0, |number| number + 1)
@@ -157,7 +164,7 @@ impl<T: Real> Fields<T> {
 
     fn fill_nodes(&mut self, inputs: &Inputs<'_>, s: &Scheme) -> Result<Integrals> {
         let mut each = vec![Integrals::default(); inputs.mesh.element_count()];
-        for slots in transfers(s, inputs.placement.slots()) {
+        for slots in transfers(self.site.shape()) {
             let elements: Vec<usize> =
                 slots.clone().map(|slot| inputs.placement.element_at(slot)).collect();
             let built: Vec<_> = elements
@@ -187,19 +194,28 @@ impl<T: Real> Fields<T> {
 fn fill<V: Number>(
     field: &mut Field<V>,
     inputs: &Inputs<'_>,
-    s: &Scheme,
     values_of: impl Fn(usize) -> Vec<V> + Sync,
 ) -> Result<()> {
-    for slots in transfers(s, inputs.placement.slots()) {
-        let placement = inputs.placement;
-        let values: Vec<V> = slots
-            .clone()
-            .into_par_iter()
-            .flat_map_iter(|slot| values_of(placement.element_at(slot)))
-            .collect();
+    let placement = inputs.placement;
+    fill_slots(field, |slot| values_of(placement.element_at(slot)))
+}
+
+/// `values_of` gives a slot's values as `[component][node]`.
+pub fn fill_slots<V: Number>(
+    field: &mut Field<V>,
+    values_of: impl Fn(usize) -> Vec<V> + Sync,
+) -> Result<()> {
+    for slots in transfers(field.shape()) {
+        let values: Vec<V> = slots.clone().into_par_iter().flat_map_iter(&values_of).collect();
         field.write(slots.start, &values)?;
     }
     Ok(())
+}
+
+/// The components of a vector in space that a run has, with the vertical last.
+pub fn in_kernel_order(dimension: usize, vector: [f64; 3]) -> [f64; 3] {
+    let axes = Axis::spanning(dimension);
+    std::array::from_fn(|i| axes.get(i).map_or(0.0, |&axis| vector[axis as usize]))
 }
 
 /// One element of the `links` field.
@@ -236,12 +252,7 @@ impl<T: Real> ElementValues<T> {
             vec![T::default(); s.variables * s.nodes],
         );
         let mut integrals = Integrals::default();
-        let in_kernel_order = |vector: [f64; 3]| {
-            let axes = Axis::spanning(s.dimension);
-            std::array::from_fn::<f64, 3, _>(|i| {
-                axes.get(i).map_or(0.0, |&axis| vector[axis as usize])
-            })
-        };
+        let in_kernel_order = |vector| in_kernel_order(s.dimension, vector);
         for (node, (metrics, &position)) in
             mesh.metrics(element).iter().zip(mesh.positions(element)).enumerate()
         {

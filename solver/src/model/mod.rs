@@ -2,8 +2,12 @@
 
 mod assembly;
 mod fields;
+mod implicit;
+mod kernel_set;
+mod launches;
 mod placement;
 mod plan;
+mod stability;
 mod stepper;
 mod tableau;
 #[cfg(test)]
@@ -12,10 +16,11 @@ mod tests;
 use crate::case::{Case, Precision, Space};
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::output::Snapshot;
+use crate::output::{Courant, Snapshot, SolverCounts};
 use crate::reference::Reference;
 use assembly::Assembly;
 use foehn_backends::{Device, Real, Target, Variant};
+pub use implicit::ImplicitError;
 use plan::Plan;
 use std::time::Duration;
 use stepper::Stepper;
@@ -25,7 +30,10 @@ pub trait Model {
     /// Queues one step from `time`.
     fn step(&mut self, time: f64, dt: f64) -> Result<()>;
 
-    fn stages_per_step(&self) -> usize;
+    /// Of the right-hand side, so far.
+    fn evaluations(&self) -> u64;
+
+    fn solver_counts(&self) -> Option<SolverCounts>;
 
     /// Waits for the device, and tells where the state first became unphysical, if it has.
     fn alarm(&mut self) -> Result<Option<Alarm>>;
@@ -50,6 +58,8 @@ pub struct Alarm {
 pub struct Survey {
     /// s.
     pub stable_step: f64,
+    /// For a step of one second.
+    pub courant_rates: Courant,
     /// The integrals of the reference density and of ρ', kept apart for the sake of precision.
     pub reference_mass: f64,
     pub mass_perturbation: f64,

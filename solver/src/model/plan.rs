@@ -1,10 +1,18 @@
 //! Chooses the constants and the kernels of a run. Needs a mesh, but no device.
 
 use super::assembly::Assembly;
-use crate::case::{Case, Equations, Form, Integrator, Math, Profile, Schedule, Space};
+use super::implicit::{ColumnGeometry, Ground, ImplicitPlan};
+use super::kernel_set::{Settings, kernel_set};
+use crate::case::{
+    Case, Direction, Equations, Flux, Forcing, Form, Integrator, Math, Profile, Schedule, Solver,
+    Space,
+};
 use crate::kernels::diffusion::FluxKind;
+use crate::kernels::implicit::vectors;
 use crate::kernels::scheme::{Scheme, SiteLayout};
-use crate::kernels::{assembly, diagnostics, diffusion, faces, filter, lines, tiles, update};
+use crate::kernels::{
+    assembly, diagnostics, diffusion, faces, filter, lines, sources, tiles, update,
+};
 use crate::mesh::{Link, Mesh};
 use crate::reference::{Reference, ReferenceValues};
 use foehn_backends::{KernelFile, Real, Result, Variant};
@@ -14,26 +22,42 @@ const SHARED_BYTES_EVERYWHERE: usize = 32 << 10;
 /// The work-items that a GPU's block should have, at least and at most.
 const GPU_BLOCK: (usize, usize) = (64, 256);
 
-/// The kernels that a run needs are those that are `Some`.
+kernel_set! {
+    Planned, Compiled {
+        lines: lines::lines<T>,
+        viscous_flux: diffusion::diffusive_flux<T>,
+        gradient: diffusion::diffusive_flux<T>,
+        hyperviscous_flux: diffusion::diffusive_flux<T>,
+        laplacian: diffusion::laplacian<T>,
+        filter: filter::filter<T>,
+        cube: tiles::cube<T>,
+        sliced: tiles::sliced<T>,
+        horizontal_pass: tiles::two_pass<T>,
+        vertical_pass: tiles::two_pass<T>,
+        surface: faces::surface<T>,
+        finish: update::finish<T>,
+        update: update::update<T>,
+        assemble: assembly::assemble<T>,
+        survey: diagnostics::survey<T>,
+        primitives: diagnostics::primitives<T>,
+        surface_pressure: sources::surface_pressure<T>,
+        combine: vectors::combine<T>,
+    }
+}
+
 pub struct Plan<T: Real> {
     pub scheme: Scheme,
-    pub lines: Option<Variant<lines::lines<T>>>,
-    pub cube: Option<Variant<tiles::cube<T>>>,
-    pub sliced: Option<Variant<tiles::sliced<T>>>,
-    pub horizontal_pass: Option<Variant<tiles::two_pass<T>>>,
-    pub vertical_pass: Option<Variant<tiles::two_pass<T>>>,
-    pub surface: Option<Variant<faces::surface<T>>>,
-    pub finish: Option<Variant<update::finish<T>>>,
-    pub update: Option<Variant<update::update<T>>>,
-    pub assemble: Option<Variant<assembly::assemble<T>>>,
-    pub viscous_flux: Option<Variant<diffusion::diffusive_flux<T>>>,
-    pub gradient: Option<Variant<diffusion::diffusive_flux<T>>>,
-    pub laplacian: Option<Variant<diffusion::laplacian<T>>>,
-    pub hyperviscous_flux: Option<Variant<diffusion::diffusive_flux<T>>>,
-    pub add_values: Option<Variant<diffusion::add_values<T>>>,
-    pub filter: Option<Variant<filter::filter<T>>>,
-    pub survey: Variant<diagnostics::survey<T>>,
-    pub primitives: Variant<diagnostics::primitives<T>>,
+    /// The elements in a column if the run needs columns kept together, or else 1.
+    pub levels: usize,
+    pub kernels: Planned<T>,
+    pub implicit: Option<ImplicitPlan<T>>,
+}
+
+impl Scheme {
+    /// Whether the fused schedule's result goes to the spare state, as neighbours read its input.
+    pub fn lines_write_work(&self) -> bool {
+        self.lagged || !(self.continuous || self.implicit_from < self.dimension)
+    }
 }
 
 impl<T: Real> Plan<T> {
@@ -45,85 +69,73 @@ impl<T: Real> Plan<T> {
         assembly: Option<&Assembly>,
         vector_lanes: usize,
     ) -> Result<Self> {
-        let mut s = scheme(case, mesh, reference, assembly);
+        let forcing = case.forcing.as_ref().map(|forcing| match forcing {
+            Forcing::File(path) => KernelFile::load(path),
+            Forcing::Code(code) => KernelFile::parse("forcing.code", code),
+        });
+        let forcing = forcing.transpose()?;
+        let parameters = forcing.as_ref().map(|file| file.parameters("forcing")).transpose()?;
+        let grounded = parameters.is_some_and(|names| names.contains(&"surface_pressure"));
+        let mut s = scheme(case, mesh, reference, assembly, grounded);
         let schedule = choose_schedule::<T>(case, &mut s, vector_lanes);
-        // The diffusion kernels need the state brought up to date before them.
-        s.lagged = s.continuous && schedule == Schedule::Lines && !s.diffusive;
-        let math = match case.math {
-            Math::Fast => foehn_backends::Math::Fast,
-            Math::Strict => foehn_backends::Math::Strict,
+        // Other kernels need the state brought up to date before them.
+        let needs_state = s.diffusive || grounded || case.implicit.is_some();
+        s.lagged = s.continuous && schedule == Schedule::Lines && !needs_state;
+        let settings = Settings {
+            math: match case.math {
+                Math::Fast => foehn_backends::Math::Fast,
+                Math::Strict => foehn_backends::Math::Strict,
+            },
         };
-        let forcing =
-            case.forcing.as_ref().map(|forcing| KernelFile::load(&forcing.file)).transpose()?;
+        let is_direct = case.implicit.is_some_and(|implicit| implicit.solver == Solver::Lu);
+        let implicit = case.implicit.map(|implicit| {
+            let ground = Ground { s: &s, mesh, reference, assembly };
+            let columns =
+                is_direct.then(|| ColumnGeometry::new(ground, case.mesh.levels(), &implicit));
+            ImplicitPlan::new(implicit, s, mesh, columns, &settings)
+        });
         let derivative: Vec<T> =
             mesh.basis.derivative.iter().map(|&entry| T::from_f64(entry)).collect();
         let (viscous, hyperviscous) =
             (case.method.viscosity > 0.0, case.method.hyperviscosity > 0.0);
         let (fused, filtered) = (schedule == Schedule::Lines, case.method.filter_rate > 0.0);
         let flux = |of_state, weighted, horizontal| {
-            diffusion::diffusive_flux::with(
-                s,
-                &derivative,
-                FluxKind { of_state, weighted, horizontal },
-            )
-            .math(math)
+            let kind = FluxKind { of_state, weighted, horizontal };
+            diffusion::diffusive_flux::with(s, &derivative, kind)
         };
-        let pass = |vertical| {
-            (schedule == Schedule::TwoPass).then(|| tiles::two_pass::with(s, vertical).math(math))
-        };
-        Ok(Plan {
-            scheme: s,
-            lines: forced(
-                fused.then(|| lines::lines::with(s, &derivative).math(math)),
-                forcing.as_ref(),
-            )?,
-            cube: (schedule == Schedule::Cube).then(|| tiles::cube::with(s).math(math)),
-            sliced: (schedule == Schedule::Sliced).then(|| tiles::sliced::with(s).math(math)),
+        let pass =
+            |vertical| (schedule == Schedule::TwoPass).then(|| tiles::two_pass::with(s, vertical));
+        let mut kernels = Planned {
+            lines: forced(fused.then(|| lines::lines::with(s, &derivative)), forcing.as_ref())?,
+            cube: (schedule == Schedule::Cube).then(|| tiles::cube::with(s)),
+            sliced: (schedule == Schedule::Sliced).then(|| tiles::sliced::with(s)),
             horizontal_pass: pass(false),
             vertical_pass: pass(true),
-            surface: (!fused && (s.diffusive || !s.continuous))
-                .then(|| faces::surface::with(s).math(math)),
-            finish: forced((!fused).then(|| update::finish::with(s).math(math)), forcing.as_ref())?,
-            update: (s.continuous || filtered).then(|| update::update::with(s).math(math)),
-            assemble: (s.continuous && hyperviscous)
-                .then(|| assembly::assemble::with(s).math(math)),
+            surface: (!fused && (s.diffusive || !s.continuous)).then(|| faces::surface::with(s)),
+            finish: forced((!fused).then(|| update::finish::with(s)), forcing.as_ref())?,
+            update: (s.continuous || filtered || implicit.is_some())
+                .then(|| update::update::with(s)),
+            assemble: (s.continuous && hyperviscous).then(|| assembly::assemble::with(s)),
             viscous_flux: viscous.then(|| flux(true, s.conservative, false)),
             gradient: hyperviscous.then(|| flux(true, false, s.radial)),
-            laplacian: hyperviscous.then(|| diffusion::laplacian::with(s, &derivative).math(math)),
+            laplacian: hyperviscous.then(|| diffusion::laplacian::with(s, &derivative)),
             hyperviscous_flux: hyperviscous.then(|| flux(false, s.conservative, s.radial)),
-            add_values: (viscous && hyperviscous).then(|| diffusion::add_values::with().math(math)),
-            filter: filtered.then(|| filter::filter::with(s, &damping(mesh)).math(math)),
-            survey: diagnostics::survey::with(s).math(math),
-            primitives: diagnostics::primitives::with(s).math(math),
-        })
+            filter: filtered.then(|| filter::filter::with(s, &damping(mesh))),
+            survey: Some(diagnostics::survey::with(s)),
+            primitives: Some(diagnostics::primitives::with(s)),
+            surface_pressure: grounded.then(|| sources::surface_pressure::with(s)),
+            combine: ((viscous && hyperviscous) || (implicit.is_some() && !is_direct))
+                .then(vectors::combine::with),
+        };
+        kernels.configure(&settings);
+        let levels = if is_direct || grounded { case.mesh.levels() } else { 1 };
+        Ok(Plan { scheme: s, levels, kernels, implicit })
     }
 
-    /// Each kernel with a name of its own, the slowest to compile first.
+    /// Each kernel with a name of its own.
     pub fn all(&self) -> Vec<(&'static str, Variant)> {
-        macro_rules! named {
-            ($($kernel:ident),+) => {
-                [$(self.$kernel.as_ref().map(|variant| (stringify!($kernel), variant.untyped()))),+]
-            };
-        }
-        let optional = named!(
-            lines,
-            viscous_flux,
-            gradient,
-            hyperviscous_flux,
-            laplacian,
-            filter,
-            cube,
-            sliced,
-            horizontal_pass,
-            vertical_pass,
-            surface,
-            finish,
-            update,
-            assemble,
-            add_values
-        );
-        let always = [("survey", self.survey.untyped()), ("primitives", self.primitives.untyped())];
-        optional.into_iter().flatten().chain(always).collect()
+        let implicit = self.implicit.iter().flat_map(|implicit| implicit.kernels.named());
+        self.kernels.named().chain(implicit).collect()
     }
 }
 
@@ -142,7 +154,13 @@ fn damping<T: Real>(mesh: &Mesh) -> Vec<T> {
 }
 
 /// With one element in a block and one worker.
-fn scheme(case: &Case, mesh: &Mesh, reference: &Reference, assembly: Option<&Assembly>) -> Scheme {
+fn scheme(
+    case: &Case,
+    mesh: &Mesh,
+    reference: &Reference,
+    assembly: Option<&Assembly>,
+    grounded: bool,
+) -> Scheme {
     let (dimension, size, method) = (mesh.dimension, mesh.basis.size(), &case.method);
     let (variables, nodes) = (dimension + 2, mesh.nodes_per_element());
     let (continuous, conservative) =
@@ -152,10 +170,11 @@ fn scheme(case: &Case, mesh: &Mesh, reference: &Reference, assembly: Option<&Ass
         method.viscosity > 0.0 || method.hyperviscosity > 0.0,
     );
     let (heavy, at_ground) = (case.constants.gravity != 0.0, background_members(reference.at(0.0)));
+    let fading = heavy && case.constants.inverse_square_gravity;
     let background_varies = match case.reference {
-        Profile::Neutral { .. } => [heavy, false, heavy, false],
-        Profile::Stratified { .. } => [true, true, true, false],
-        Profile::Isothermal { .. } => [heavy, heavy, false, false],
+        Profile::Neutral { .. } => [heavy, false, heavy, false, fading],
+        Profile::Stratified { .. } => [true, true, true, fading, fading],
+        Profile::Isothermal { .. } => [heavy, heavy, false, fading, fading],
     };
     let mut components = dimension * dimension;
     let mut part = |present: bool, length: usize| {
@@ -170,6 +189,7 @@ fn scheme(case: &Case, mesh: &Mesh, reference: &Reference, assembly: Option<&Ass
         share: part(continuous, 1),
         sponge: part(case.sponge.is_some(), 1 + dimension),
         position: part(case.forcing.is_some(), 3),
+        surface_pressure: part(grounded, 1),
         components: part(false, 0),
     };
     Scheme {
@@ -190,12 +210,19 @@ fn scheme(case: &Case, mesh: &Mesh, reference: &Reference, assembly: Option<&Ass
         split,
         diffusive,
         low_storage: case.time.integrator == Integrator::Lserk,
+        implicit_from: match case.implicit.map(|implicit| implicit.direction) {
+            None => dimension,
+            Some(Direction::Vertical) => dimension - 1,
+            Some(Direction::All) => 0,
+        },
+        centred: case.implicit.is_some_and(|implicit| implicit.flux == Some(Flux::Centred)),
         twisted: !continuous && is_twisted(mesh),
         radial: mesh.is_sphere(),
         rotating: case.constants.rotation_rate != 0.0,
         sponge: case.sponge.is_some(),
         sponge_scalars: case.sponge.as_ref().is_some_and(|sponge| !sponge.velocity_only),
         forced: case.forcing.is_some(),
+        grounded,
         lagged: false,
         ordered: case.math == Math::Strict,
         gamma: case.constants.gamma,
@@ -208,8 +235,8 @@ fn scheme(case: &Case, mesh: &Mesh, reference: &Reference, assembly: Option<&Ass
 }
 
 /// In the order of `kernels::physics::Background`.
-pub fn background_members(values: ReferenceValues) -> [f64; 4] {
-    [values.density, values.theta, values.pressure / values.density, values.beta]
+pub fn background_members(values: ReferenceValues) -> [f64; 5] {
+    [values.density, values.theta, values.pressure / values.density, values.beta, values.gravity]
 }
 
 fn is_twisted(mesh: &Mesh) -> bool {

@@ -2,94 +2,49 @@
 
 use super::assembly::Assembly;
 use super::fields::{Fields, Inputs, Integrals, QUIET, transfers};
+use super::implicit::{Imex, Solve};
+use super::kernel_set::planned;
+use super::launches::Launches;
 use super::placement::Placement;
-use super::plan::Plan;
-use super::tableau::{Coefficients, Tableau};
+use super::plan::{Compiled, Plan};
+use super::stability::step_limits;
+use super::tableau::{Coefficients, explicit_stages};
 use super::{Alarm, Model, Survey};
 use crate::case::{Case, Constants, Method, Space};
 use crate::error::Result;
 use crate::kernels::diagnostics::StepLimits;
 use crate::kernels::scheme::Scheme;
 use crate::kernels::update::Stage;
-use crate::kernels::{assembly, diagnostics, diffusion, faces, filter, lines, tiles, update};
 use crate::mesh::Mesh;
-use crate::output::Snapshot;
+use crate::output::{Courant, Snapshot, SolverCounts};
 use crate::reference::Reference;
-use foehn_backends::{Device, FieldShape, Kernel, Real, Variant};
+use foehn_backends::{Device, FieldShape, Real};
 use std::time::{Duration, Instant};
 
-/// The automatic step is this fraction of the stability limit, which varies a little with the order.
-const SAFETY: f64 = 0.8;
-/// The Laplacian's spectral radius is at most this over Δ² in one dimension. From the eigenvalues of
-/// orders 1 to 15: the greatest is BR1's 6.41, at order 2.
-const LAPLACIAN_RADIUS: f64 = 6.5;
-
-/// The compiled counterpart of a [`Plan`].
-struct Kernels<T: Real> {
-    lines: Option<lines::lines<T>>,
-    cube: Option<tiles::cube<T>>,
-    sliced: Option<tiles::sliced<T>>,
-    passes: Option<(tiles::two_pass<T>, tiles::two_pass<T>)>,
-    surface: Option<faces::surface<T>>,
-    finish: Option<update::finish<T>>,
-    update: Option<update::update<T>>,
-    assemble: Option<assembly::assemble<T>>,
-    viscous_flux: Option<diffusion::diffusive_flux<T>>,
-    gradient: Option<diffusion::diffusive_flux<T>>,
-    laplacian: Option<diffusion::laplacian<T>>,
-    hyperviscous_flux: Option<diffusion::diffusive_flux<T>>,
-    add_values: Option<diffusion::add_values<T>>,
-    filter: Option<filter::filter<T>>,
-    survey: diagnostics::survey<T>,
-    primitives: diagnostics::primitives<T>,
-}
-
-impl<T: Real> Kernels<T> {
-    fn compile(device: &Device, plan: &Plan<T>) -> Result<Self> {
-        fn ready<K: From<Kernel>>(
-            device: &Device,
-            variant: &Option<Variant<K>>,
-        ) -> foehn_backends::Result<Option<K>> {
-            variant.as_ref().map(|variant| device.compile(variant)).transpose()
-        }
-        device
-            .compile_all(&plan.all().into_iter().map(|(_, variant)| variant).collect::<Vec<_>>())?;
-        Ok(Kernels {
-            lines: ready(device, &plan.lines)?,
-            cube: ready(device, &plan.cube)?,
-            sliced: ready(device, &plan.sliced)?,
-            passes: ready(device, &plan.horizontal_pass)?.zip(ready(device, &plan.vertical_pass)?),
-            surface: ready(device, &plan.surface)?,
-            finish: ready(device, &plan.finish)?,
-            update: ready(device, &plan.update)?,
-            assemble: ready(device, &plan.assemble)?,
-            viscous_flux: ready(device, &plan.viscous_flux)?,
-            gradient: ready(device, &plan.gradient)?,
-            laplacian: ready(device, &plan.laplacian)?,
-            hyperviscous_flux: ready(device, &plan.hyperviscous_flux)?,
-            add_values: ready(device, &plan.add_values)?,
-            filter: ready(device, &plan.filter)?,
-            survey: device.compile(&plan.survey)?,
-            primitives: device.compile(&plan.primitives)?,
-        })
-    }
-}
+/// Implicit steps that differ by less than this share differ only by the rounding of the clock.
+const SAME_STEP: f64 = 1e-10;
 
 pub struct Stepper<T: Real> {
     device: Device,
-    scheme: Scheme,
-    kernels: Kernels<T>,
-    fields: Fields<T>,
+    pub(super) scheme: Scheme,
+    kernels: Compiled<T>,
+    pub(super) fields: Fields<T>,
     placement: Placement,
     elements: usize,
     integrals: Integrals,
     method: Method,
     constants: Constants,
-    tableau: &'static Tableau,
+    limits: StepLimits<T>,
+    /// Empty for an IMEX method.
+    explicit_stages: &'static [Coefficients],
+    pub(super) imex: Option<Imex<T>>,
+    /// That of the last IMEX step.
+    last_dt: Option<f64>,
     /// The stage whose change has not been added to the state yet.
     pending: Option<Stage<T>>,
     /// The time of each stage since the alarm was last read.
     stage_times: Vec<f64>,
+    evaluations: u64,
     compile_time: Duration,
 }
 
@@ -97,8 +52,12 @@ impl<T: Real> Stepper<T> {
     pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Self> {
         let reference = Reference::new(case, mesh)?;
         let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
-        let plan = Plan::new(case, mesh, &reference, assembly.as_ref(), device.field_lanes::<T>())?;
-        let placement = Placement::new(mesh.element_count(), plan.scheme.lanes);
+        let mut plan =
+            Plan::new(case, mesh, &reference, assembly.as_ref(), device.field_lanes::<T>())?;
+        if let Some(implicit) = plan.implicit.as_mut().filter(|_| !device.info().has_f64) {
+            implicit.kernels.factor = None;
+        }
+        let placement = Placement::new(mesh.element_count(), plan.levels, plan.scheme.lanes);
         let inputs = Inputs {
             device,
             case,
@@ -110,25 +69,39 @@ impl<T: Real> Stepper<T> {
         // Before compiling, so that a bad initial state is reported at once.
         let (fields, integrals) = Fields::new(&inputs, &plan)?;
         let start = Instant::now();
+        device.compile_all(&plan.all().into_iter().map(|kernel| kernel.1).collect::<Vec<_>>())?;
+        let (kernels, compile_time) = (plan.kernels.compile(device)?, start.elapsed());
+        let imex = plan
+            .implicit
+            .as_ref()
+            .map(|implicit| Imex::new(&inputs, &plan.scheme, implicit, kernels.combine.as_ref()));
         let mut stepper = Stepper {
             device: device.clone(),
             scheme: plan.scheme,
-            kernels: Kernels::compile(device, &plan)?,
+            imex: imex.transpose()?,
+            kernels,
             fields,
             placement,
             elements: mesh.element_count(),
             integrals,
             method: case.method,
             constants: case.constants,
-            tableau: Tableau::of(case.time.integrator),
+            limits: step_limits(case),
+            explicit_stages: explicit_stages(case.time.integrator),
+            last_dt: None,
             pending: None,
             stage_times: Vec::new(),
-            compile_time: start.elapsed(),
+            evaluations: 0,
+            compile_time,
         };
-        stepper.pending =
-            plan.scheme.continuous.then(|| stepper.stage(&Coefficients::ADD, 0.0, 0.0));
-        stepper.add_pending()?;
+        if plan.scheme.continuous {
+            stepper.add_change(1.0)?;
+        }
         Ok(stepper)
+    }
+
+    fn launches(&mut self) -> Launches<'_, T> {
+        Launches { scheme: &self.scheme, kernels: &self.kernels, fields: &mut self.fields }
     }
 
     fn stage(&self, coefficients: &Coefficients, time: f64, dt: f64) -> Stage<T> {
@@ -141,139 +114,78 @@ impl<T: Real> Stepper<T> {
             mix_from: coefficients.mix.1,
             saves: coefficients.save.is_some(),
             save_to: coefficients.save.unwrap_or(0),
-            gravity: T::from_f64(self.constants.gravity),
             coriolis: T::from_f64(2.0 * self.constants.rotation_rate),
             number: self.stage_times.len() as u32,
         }
     }
 
-    /// Leaves the diffusive flux of the current state in `diffusion`.
-    fn diffuse(&mut self) -> foehn_backends::Result<()> {
-        let (k, f) = (&self.kernels, &mut self.fields);
-        if let (Some(gradient), Some(laplacian), Some(flux)) =
-            (&k.gradient, &k.laplacian, &k.hyperviscous_flux)
-        {
-            gradient.launch(
-                T::from_f64(1.0),
-                &f.state,
-                &f.state,
-                &f.site,
-                &f.links,
-                &mut f.diffusion,
-            )?;
-            match &k.assemble {
-                None => laplacian.launch(&f.diffusion, &f.site, &f.links, &mut f.laplacian)?,
-                Some(assemble) => {
-                    laplacian.launch(&f.diffusion, &f.site, &f.links, &mut f.laplacian_shares)?;
-                    assemble.launch(
-                        &f.laplacian_shares,
-                        &f.starts,
-                        &f.copies,
-                        &f.walls,
-                        &f.projectors,
-                        &mut f.laplacian,
-                    )?;
-                }
-            }
-            flux.launch(
-                T::from_f64(-self.method.hyperviscosity),
-                &f.laplacian,
-                &f.state,
-                &f.site,
-                &f.links,
-                &mut f.diffusion,
-            )?;
-        }
-        if let Some(flux) = &k.viscous_flux {
-            let target =
-                if k.add_values.is_some() { &mut f.more_diffusion } else { &mut f.diffusion };
-            flux.launch(
-                T::from_f64(self.method.viscosity),
-                &f.state,
-                &f.state,
-                &f.site,
-                &f.links,
-                target,
-            )?;
-        }
-        k.add_values.as_ref().map_or(Ok(()), |add| {
-            add.launch(f.more_diffusion.as_buffer(), f.diffusion.as_buffer_mut())
-        })
+    /// Brings the state up to date, if a change is still to be added to it.
+    fn add_pending(&mut self) -> foehn_backends::Result<()> {
+        self.pending.take().map_or(Ok(()), |stage| self.launches().update(stage))
     }
 
-    /// Runs whichever kernels the schedule has. In CG that leaves the change to be added.
-    fn run_schedule(&mut self, stage: Stage<T>) -> foehn_backends::Result<()> {
-        let (k, f) = (&self.kernels, &mut self.fields);
-        if let Some(lines) = &k.lines {
-            let pending = (self.pending.is_some(), self.pending.take().unwrap_or(stage));
-            let (input, own) = match self.scheme.lagged {
-                true => (&mut f.change, &mut f.state),
-                false => (&mut f.state, &mut f.change),
-            };
-            let (work, saved, alarm) = (&mut f.work, &mut f.saved, &mut f.alarm);
-            lines.launch(
-                stage,
-                pending,
-                input,
-                &f.site,
-                &f.diffusion,
-                &f.links,
-                &f.starts,
-                &f.copies,
-                &f.walls,
-                &f.projectors,
-                own,
-                work,
-                saved,
-                alarm,
-            )?;
-            if self.scheme.lagged || !self.scheme.continuous {
-                std::mem::swap(input, work);
-            }
+    pub(super) fn add_change(&mut self, weight: f64) -> foehn_backends::Result<()> {
+        let stage = self.stage(&Coefficients { advance: weight, ..Coefficients::ADD }, 0.0, 0.0);
+        self.launches().update(stage)
+    }
+
+    /// One evaluation of the right-hand side, and as much of the update as the scheme fuses with it.
+    fn run_stage(&mut self, coefficients: &Coefficients, time: f64, dt: f64) -> Result<Stage<T>> {
+        let (stage, method) = (self.stage(coefficients, time, dt), self.method);
+        self.stage_times.push(time);
+        self.evaluations += 1;
+        if !self.scheme.lagged {
+            self.add_pending()?;
         }
-        if let Some(cube) = &k.cube {
-            cube.launch(&f.derivative, &f.state, &f.site, &f.diffusion, &mut f.work)?;
+        if let Some(kernel) = &self.kernels.surface_pressure {
+            kernel.launch(self.placement.levels(), &self.fields.state, &mut self.fields.site)?;
         }
-        if let Some(sliced) = &k.sliced {
-            sliced.launch(&f.derivative, &f.state, &f.site, &f.diffusion, &mut f.work)?;
-        }
-        for pass in k.passes.iter().flat_map(|(horizontal, vertical)| [horizontal, vertical]) {
-            pass.launch(&f.derivative, &f.state, &f.site, &f.diffusion, &mut f.work)?;
-        }
-        if let Some(surface) = &k.surface {
-            surface.launch(&f.state, &f.site, &f.diffusion, &f.links, &mut f.work)?;
-        }
-        if let Some(finish) = &k.finish {
-            finish.launch(
-                stage,
-                &f.work,
-                &f.site,
-                &mut f.state,
-                &mut f.change,
-                &mut f.saved,
-                &mut f.alarm,
-            )?;
+        let pending = self.pending.take();
+        self.launches().diffuse(&method)?;
+        self.launches().run_schedule(stage, pending)?;
+        Ok(stage)
+    }
+
+    /// In an IMEX run, leaves Δt R(state) in `change`.
+    pub(super) fn evaluate(&mut self, time: f64, dt: f64) -> Result<()> {
+        self.run_stage(&Coefficients::ADD, time, dt).map(drop)
+    }
+
+    fn explicit_step(&mut self, time: f64, dt: f64) -> Result<()> {
+        for coefficients in self.explicit_stages {
+            let stage = self.run_stage(coefficients, time + coefficients.at * dt, dt)?;
+            self.pending = self.scheme.continuous.then_some(stage);
         }
         Ok(())
     }
 
-    /// Brings the state up to date, if a change is still to be added to it.
-    fn add_pending(&mut self) -> foehn_backends::Result<()> {
-        let Some(stage) = self.pending.take() else { return Ok(()) };
-        let f = &mut self.fields;
-        let add = |update: &update::update<T>| {
-            update.launch(
-                stage,
-                &f.change,
-                &f.starts,
-                &f.copies,
-                &f.walls,
-                &f.projectors,
-                &mut f.state,
-                &mut f.saved,
-            )
-        };
-        self.kernels.update.as_ref().map_or(Ok(()), add)
+    fn imex_step(&mut self, imex: &mut Imex<T>, time: f64, dt: f64) -> Result<()> {
+        let repeated = self.last_dt.filter(|last| (last - dt).abs() <= SAME_STEP * dt);
+        let dt = *self.last_dt.insert(repeated.unwrap_or(dt));
+        self.evaluate(time, dt)?;
+        if let (Some(solve), Some(_)) = (imex.recipe.multistep, repeated) {
+            imex.solve(&mut self.fields, &solve, dt)?;
+            std::mem::swap(&mut self.fields.state, &mut imex.stages.newest);
+            return Ok(());
+        }
+        // BDF2 starts afresh whenever the step changes, and will need this state next time.
+        let mut first_state = None;
+        if imex.recipe.multistep.is_some() {
+            let copy = first_state.insert(self.device.field(self.fields.state.shape())?);
+            self.device.stream().copy(self.fields.state.as_buffer(), copy.as_buffer_mut())?;
+        }
+        for number in 0..imex.recipe.solves.len() {
+            let solve: Solve = imex.recipe.solves[number];
+            imex.solve(&mut self.fields, &solve, dt)?;
+            std::mem::swap(&mut self.fields.state, &mut imex.stages.newest);
+            let outcome = self.evaluate(time + solve.at * dt, dt);
+            std::mem::swap(&mut self.fields.state, &mut imex.stages.newest);
+            outcome?;
+        }
+        if let Some(state) = first_state {
+            imex.stages.newest = state;
+        }
+        Ok(self.add_change(imex.recipe.last_weight)?)
     }
 
     fn apply_filter(&mut self, dt: f64) -> foehn_backends::Result<()> {
@@ -295,22 +207,23 @@ impl<T: Real> Stepper<T> {
 
 impl<T: Real> Model for Stepper<T> {
     fn step(&mut self, time: f64, dt: f64) -> Result<()> {
-        for coefficients in &self.tableau.stages {
-            let stage_time = time + coefficients.at * dt;
-            let stage = self.stage(coefficients, stage_time, dt);
-            self.stage_times.push(stage_time);
-            if !self.scheme.lagged {
-                self.add_pending()?;
+        match self.imex.take() {
+            None => self.explicit_step(time, dt)?,
+            Some(mut imex) => {
+                let outcome = self.imex_step(&mut imex, time, dt);
+                self.imex = Some(imex);
+                outcome?;
             }
-            self.diffuse()?;
-            self.run_schedule(stage)?;
-            self.pending = self.scheme.continuous.then_some(stage);
         }
         Ok(self.apply_filter(dt)?)
     }
 
-    fn stages_per_step(&self) -> usize {
-        self.tableau.stages.len()
+    fn evaluations(&self) -> u64 {
+        self.evaluations
+    }
+
+    fn solver_counts(&self) -> Option<SolverCounts> {
+        self.imex.as_ref().map(|imex| imex.counts)
     }
 
     fn alarm(&mut self) -> Result<Option<Alarm>> {
@@ -329,18 +242,10 @@ impl<T: Real> Model for Stepper<T> {
 
     fn survey(&mut self, time: f64) -> Result<Survey> {
         self.add_pending()?;
-        let (method, real_limit) = (&self.method, SAFETY * self.tableau.real_limit);
-        let limits = StepLimits {
-            waves: T::from_f64(1.0 / (SAFETY * self.tableau.courant_limit(method.space))),
-            viscosity: T::from_f64(method.viscosity * LAPLACIAN_RADIUS / real_limit),
-            hyperviscosity: T::from_f64(
-                method.hyperviscosity * LAPLACIAN_RADIUS.powi(2) / real_limit,
-            ),
-        };
         let (f, number) = (&mut self.fields, self.stage_times.len() as u32);
         self.stage_times.push(time);
-        self.kernels.survey.launch(
-            limits,
+        planned(&self.kernels.survey).launch(
+            self.limits,
             number,
             &f.gaps,
             &f.node_weights,
@@ -350,15 +255,18 @@ impl<T: Real> Model for Stepper<T> {
             &mut f.alarm,
         )?;
         let totals = f.totals.read(0..self.placement.slots())?;
+        let (parts, placement) = (f.totals.shape().components, &self.placement);
         let each = |part: usize| {
-            let (totals, placement) = (&totals, &self.placement);
-            (0..self.elements)
-                .map(move |element| totals[2 * placement.slot_of(element) + part].to_f64())
+            let totals = &totals;
+            placement.slots_in_order().map(move |slot| totals[parts * slot + part].to_f64())
         };
+        let [inverse_step, horizontal, vertical, advective] =
+            std::array::from_fn(|part| each(part).fold(0.0, f64::max));
         Ok(Survey {
-            stable_step: 1.0 / each(0).fold(0.0, f64::max),
+            stable_step: inverse_step.recip(),
+            courant_rates: Courant { horizontal, vertical, advective },
             reference_mass: self.integrals.mass,
-            mass_perturbation: each(1).sum(),
+            mass_perturbation: each(parts - 1).sum(),
         })
     }
 
@@ -373,8 +281,12 @@ impl<T: Real> Model for Stepper<T> {
             nodes: s.nodes,
             lanes: s.lanes,
         })?;
-        self.kernels.primitives.launch(&self.fields.state, &self.fields.site, &mut field)?;
-        for range in transfers(s, slots) {
+        planned(&self.kernels.primitives).launch(
+            &self.fields.state,
+            &self.fields.site,
+            &mut field,
+        )?;
+        for range in transfers(field.shape()) {
             for (slot, element) in
                 range.clone().zip(field.read(range)?.chunks(targets.len() * s.nodes))
             {

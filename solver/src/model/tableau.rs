@@ -1,6 +1,6 @@
 //! The explicit Runge-Kutta methods, in the form of `kernels::update::Stage`.
 
-use crate::case::{Integrator, Space};
+use crate::case::Integrator;
 
 #[derive(Clone, Copy)]
 pub struct Coefficients {
@@ -12,14 +12,6 @@ pub struct Coefficients {
     pub mix: (f64, usize),
     /// Where the stage's input is saved.
     pub save: Option<usize>,
-}
-
-pub struct Tableau {
-    pub stages: [Coefficients; 5],
-    /// The greatest stable Courant number in one dimension at order 4, in CG and in DG.
-    courant_limits: (f64, f64),
-    /// How far the stability region reaches along the negative real axis.
-    pub real_limit: f64,
 }
 
 impl Coefficients {
@@ -36,43 +28,28 @@ const fn shu_osher(at: f64, advance: f64, mix: (f64, usize), save: Option<usize>
 }
 
 /// Carpenter and Kennedy (1994): five stages, fourth order, two registers.
-const LSERK: Tableau = Tableau {
-    stages: [
-        low_storage(0.0, 0.0, 0.14965902199922912),
-        low_storage(0.14965902199922912, -0.41789047449985195, 0.37921031299962726),
-        low_storage(0.37040095736420475, -1.192151694642677, 0.8229550293869817),
-        low_storage(0.6222557631344432, -1.6977846924715279, 0.6994504559491221),
-        low_storage(0.9582821306746903, -1.5141834442571558, 0.15305724796815198),
-    ],
-    courant_limits: (2.31, 1.34),
-    real_limit: 4.656,
-};
+const LSERK: [Coefficients; 5] = [
+    low_storage(0.0, 0.0, 0.14965902199922912),
+    low_storage(0.14965902199922912, -0.41789047449985195, 0.37921031299962726),
+    low_storage(0.37040095736420475, -1.192151694642677, 0.8229550293869817),
+    low_storage(0.6222557631344432, -1.6977846924715279, 0.6994504559491221),
+    low_storage(0.9582821306746903, -1.5141834442571558, 0.15305724796815198),
+];
 
 /// Spiteri and Ruuth (2002): five stages, third order, strong-stability preserving.
-const RK35: Tableau = Tableau {
-    stages: [
-        shu_osher(0.0, 0.37726891533136836, (0.0, 0), Some(0)),
-        shu_osher(0.37726891533136836, 0.37726891533136836, (0.0, 0), None),
-        shu_osher(0.7545378306627367, 0.24299522053739586, (0.35590977506332655, 0), Some(1)),
-        shu_osher(0.7289856616121876, 0.23845893284629038, (0.3679337916381379, 0), None),
-        shu_osher(0.6992261359316693, 0.28763214630840755, (0.23759383659856992, 1), None),
-    ],
-    courant_limits: (1.86, 1.79),
-    real_limit: 6.213,
-};
+const RK35: [Coefficients; 5] = [
+    shu_osher(0.0, 0.37726891533136836, (0.0, 0), Some(0)),
+    shu_osher(0.37726891533136836, 0.37726891533136836, (0.0, 0), None),
+    shu_osher(0.7545378306627367, 0.24299522053739586, (0.35590977506332655, 0), Some(1)),
+    shu_osher(0.7289856616121876, 0.23845893284629038, (0.3679337916381379, 0), None),
+    shu_osher(0.6992261359316693, 0.28763214630840755, (0.23759383659856992, 1), None),
+];
 
-impl Tableau {
-    pub fn of(integrator: Integrator) -> &'static Tableau {
-        match integrator {
-            Integrator::Lserk => &LSERK,
-            Integrator::Rk35 => &RK35,
-        }
-    }
-
-    pub fn courant_limit(&self, space: Space) -> f64 {
-        match space {
-            Space::Cg => self.courant_limits.0,
-            Space::Dg => self.courant_limits.1,
-        }
+/// None for an IMEX method.
+pub fn explicit_stages(integrator: Integrator) -> &'static [Coefficients] {
+    match integrator {
+        Integrator::Lserk => &LSERK,
+        Integrator::Rk35 => &RK35,
+        _ => &[],
     }
 }

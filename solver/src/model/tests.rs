@@ -13,7 +13,8 @@ fn every_order_fits_a_small_gpu() {
     let cube = ["mesh.lower=[0,0,0]", "mesh.upper=[1,1,1]", "mesh.elements=[1,1,1]"];
     for order in 1..=15 {
         for precision in ["precision=f64", "precision=f32"] {
-            for options in [&cube[..], &[&cube[..], &heaviest].concat(), &heaviest] {
+            let implicit = [&cube[..], &["method.space=cg", "time.integrator=ark2"]].concat();
+            for options in [&cube[..], &[&cube[..], &heaviest].concat(), &heaviest, &implicit] {
                 let case = Case::for_test(
                     &[options, &[precision, &format!("mesh.order={order}")]].concat(),
                 );
@@ -85,11 +86,6 @@ fn the_self_test_reaches_every_kernel() {
                 .map(|kernel| kernel.0),
         );
     }
-    let declared = include_str!("plan.rs").lines().filter(|line| {
-        line.starts_with("    pub ")
-            && line.contains(": ")
-            && line.contains("Variant<")
-            && line.ends_with(',')
-    });
-    assert_eq!(names.len(), declared.count(), "{names:?}");
+    let declared = [plan::Planned::<f64>::NAMES, implicit::Planned::<f64>::NAMES].concat();
+    assert_eq!(names, declared.into_iter().collect());
 }

@@ -39,7 +39,7 @@ impl GridFile {
             let point = |i: usize| lower + (upper - lower) * i as f64 / intervals as f64;
             lines[axis as usize] = (0..count).map(point).collect();
         }
-        let mut fields = Field::ALL.to_vec();
+        let mut fields = Field::NODAL.to_vec();
         fields.retain(|&field| field != Field::V || mesh.dimension == 3);
 
         let mut header = header(case);
@@ -113,7 +113,7 @@ impl NodesFile {
                 Attribute::Text(if mesh.is_sphere() { "lon lat height" } else { "x y z" }),
             )
         };
-        add_record_variables(&mut header, mesh, Field::ALL, Type::Double, located);
+        add_record_variables(&mut header, mesh, Field::NODAL, Type::Double, located);
 
         let mut writer = Writer::create(path, &header)?;
         let elements = || 0..mesh.element_count();
@@ -137,7 +137,7 @@ impl NodesFile {
 
     pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> io::Result<()> {
         self.writer.doubles([time])?;
-        for &field in Field::ALL {
+        for &field in Field::NODAL {
             self.writer.doubles(snapshot.field(field).iter().copied())?;
         }
         self.writer.end_record()

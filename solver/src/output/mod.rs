@@ -23,11 +23,11 @@ use std::path::{Path, PathBuf};
 
 pub use sampler::{Grid, Levels, Sampler};
 pub use snapshot::Snapshot;
-pub use summary::{Seconds, Status, Summary};
+pub use summary::{Courant, Seconds, SolverCounts, Status, Summary};
 pub use times::output_times;
 pub use validation::ValidationFile;
 
-use crate::case::{Case, Field, Format};
+use crate::case::{Case, Format};
 use crate::mesh::Mesh;
 use datasets::{GRID_FILE, GridFile, NODES_FILE, NodesFile};
 use pictures::Pictures;
@@ -65,7 +65,7 @@ pub struct Output {
     compass: Option<Compass>,
     grid: Option<GridFile>,
     nodes: Option<NodesFile>,
-    pictures: Option<(Pictures, Vec<Field>)>,
+    pictures: Vec<Pictures>,
 }
 
 impl Output {
@@ -86,8 +86,7 @@ impl Output {
                 .then(|| Compass::new(mesh)),
             grid: grid.transpose()?,
             nodes: nodes.transpose()?,
-            pictures: wanted(Format::Png)
-                .then(|| (Pictures::new(case, mesh), case.output.fields.clone())),
+            pictures: if wanted(Format::Png) { Pictures::all(case, mesh) } else { Vec::new() },
         })
     }
 
@@ -98,7 +97,7 @@ impl Output {
 
     /// Whether [`Self::write`] does anything; if not, the state need not leave the device.
     pub fn needs_snapshots(&self) -> bool {
-        self.grid.is_some() || self.nodes.is_some() || self.pictures.is_some()
+        self.grid.is_some() || self.nodes.is_some() || !self.pictures.is_empty()
     }
 
     /// Adds a record at `time`, in seconds.
@@ -114,8 +113,8 @@ impl Output {
         if let Some(nodes) = &mut self.nodes {
             at_path(&self.directory, NODES_FILE, |_| nodes.write(time, snapshot))?;
         }
-        if let Some((pictures, fields)) = &self.pictures {
-            for &field in fields {
+        for pictures in &self.pictures {
+            for &field in &pictures.fields {
                 at_path(&self.directory, &pictures.file_name(field, self.records), |path| {
                     write_new(path, &pictures.draw(field, &record)?)
                 })?;

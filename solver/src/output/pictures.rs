@@ -10,11 +10,17 @@ use super::sampler::{Grid, Levels, Sampler};
 use super::times::output_times;
 use crate::case::{Axis, BoxShape, Case, Choice, Field, Shape};
 use crate::mesh::{Bounds, Mesh};
+use crate::reference::Reference;
 
 const MIN_DIGITS: usize = 4;
+/// s.
+const DAY: f64 = 86_400.0;
 
 /// Draws the middle x-z slice, or a map.
 pub struct Pictures {
+    pub fields: Vec<Field>,
+    /// The reference pressure at each pixel of a map of the surface pressure, in Pa.
+    ground_pressure: Vec<f32>,
     subtitle: String,
     on_sphere: bool,
     axes: [Ruler; 2],
@@ -27,10 +33,20 @@ pub struct Pictures {
 }
 
 impl Pictures {
-    pub fn new(case: &Case, mesh: &Mesh) -> Self {
+    /// One series for the surface pressure, and one for the other fields, if the case has them.
+    pub fn all(case: &Case, mesh: &Mesh) -> Vec<Self> {
+        let (at_ground, others): (Vec<_>, _) =
+            case.output.fields.iter().partition(|&&field| field == Field::SurfacePressure);
+        let wanted = [at_ground, others].into_iter().filter(|fields| !fields.is_empty());
+        wanted.map(|fields| Self::new(case, mesh, fields)).collect()
+    }
+
+    fn new(case: &Case, mesh: &Mesh, fields: Vec<Field>) -> Self {
+        let at_ground = fields == [Field::SurfacePressure];
+        let map_height = case.output.map_height.filter(|_| !at_ground);
         let bounds = mesh.bounds();
         let extent = bounds.extent();
-        let is_map = mesh.is_sphere() || case.output.map_height.is_some();
+        let is_map = mesh.is_sphere() || map_height.is_some() || at_ground;
         let upward = if is_map { Axis::Y } else { Axis::Z };
         let (width, height) = raster_size(extent[0] / extent[upward as usize]);
         // Where pixels cannot share a search with those above them, search for fewer.
@@ -49,7 +65,7 @@ impl Pictures {
         };
         let (x, upwards) =
             (centres(0, raster.samples[0]), centres(upward as usize, raster.samples[1]));
-        let (y, z, mut place) = match case.output.map_height {
+        let (y, z, mut place) = match map_height {
             Some(z) => {
                 (upwards, Levels::Heights(vec![z]), format!(", at z = {} m", short_number(z)))
             }
@@ -75,12 +91,21 @@ impl Pictures {
             }
         }
         let last_record = output_times(case.time.start, case.time.end, case.output.every).len() - 1;
+        let (sampler, mut ground_pressure) = (Sampler::new(mesh, grid), Vec::new());
+        if at_ground {
+            let (reference, elements) = (Reference::of(case), 0..mesh.element_count());
+            let positions = elements.flat_map(|element| mesh.positions(element));
+            let pressures = positions.map(|&position| reference.at(mesh.height(position)).pressure);
+            ground_pressure = raster.fill(sampler.sample(&pressures.collect::<Vec<_>>()));
+        }
         Self {
+            fields,
+            ground_pressure,
             subtitle: format!("{}{place}", case.name),
             on_sphere: mesh.is_sphere(),
             axes: rulers(mesh, &bounds, upward),
             raster,
-            sampler: Sampler::new(mesh, grid),
+            sampler,
             outline,
             digits: last_record.to_string().len().max(MIN_DIGITS),
         }
@@ -92,22 +117,25 @@ impl Pictures {
 
     /// The contents of a PNG file.
     pub fn draw(&self, field: Field, record: &Record) -> io::Result<Vec<u8>> {
-        let values = self.raster.fill(record.sample(field, &self.sampler));
+        let mut values = self.raster.fill(record.sample(field, &self.sampler));
+        for (value, reference) in values.iter_mut().zip(&self.ground_pressure) {
+            *value = (*value + reference) / 100.0;
+        }
+        let time = match record.time / DAY {
+            days if days >= 2.0 && (4.0 * days).fract() == 0.0 => format!("{days} days"),
+            _ => format!("{} s", short_number(record.time)),
+        };
         let description = field.description(self.on_sphere);
         let (initial, rest) = description.long_name.split_at(1);
         let figure = Figure {
-            title: &format!(
-                "{}{rest} at t = {} s",
-                initial.to_uppercase(),
-                short_number(record.time)
-            ),
+            title: &format!("{}{rest} at t = {time}", initial.to_uppercase()),
             subtitle: &self.subtitle,
             axes: &self.axes,
             values: &values,
             outline: &self.outline,
             width: self.raster.width,
             scale: match field {
-                Field::Rho => ColourScale::sequential(&values),
+                Field::Rho | Field::SurfacePressure => ColourScale::sequential(&values),
                 _ => ColourScale::diverging(&values),
             },
             units: description.printed_units,

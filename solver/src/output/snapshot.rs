@@ -1,6 +1,6 @@
 //! The fields that are written out, and how they are labelled.
 
-use crate::case::{Choice, Field};
+use crate::case::Field;
 
 /// The solution at one time. Each field has a value for every node, element by element. On the
 /// sphere u, v and w point east, north and up.
@@ -28,9 +28,10 @@ impl Snapshot {
     }
 
     pub(super) fn fits(&self, nodes: usize) -> bool {
-        Field::ALL.iter().all(|&field| self.field(field).len() == nodes)
+        Field::NODAL.iter().all(|&field| self.field(field).len() == nodes)
     }
 
+    /// The surface pressure is drawn from the perturbation.
     pub fn field(&self, field: Field) -> &[f64] {
         match field {
             Field::Rho => &self.rho,
@@ -38,7 +39,7 @@ impl Snapshot {
             Field::V => &self.v,
             Field::W => &self.w,
             Field::ThetaPerturbation => &self.theta_perturbation,
-            Field::PressurePerturbation => &self.pressure_perturbation,
+            Field::PressurePerturbation | Field::SurfacePressure => &self.pressure_perturbation,
         }
     }
 }
@@ -62,6 +63,7 @@ impl Field {
             Self::W => ("vertical wind", Some("upward_air_velocity"), "m s-1", "m/s"),
             Self::ThetaPerturbation => ("potential temperature perturbation", None, "K", "K"),
             Self::PressurePerturbation => ("pressure perturbation", None, "Pa", "Pa"),
+            Self::SurfacePressure => ("surface pressure", None, "hPa", "hPa"),
         };
         Description { long_name, standard_name, cf_units, printed_units }
     }

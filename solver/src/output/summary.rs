@@ -22,6 +22,10 @@ pub struct Summary<'a> {
     pub dt: f64,
     /// Relative to the initial mass.
     pub mass_change: f64,
+    /// The greatest that were seen.
+    pub courant: Courant,
+    /// For an IMEX run.
+    pub implicit: Option<SolverCounts>,
     pub ns_per_node_stage: f64,
     pub seconds: Seconds,
     pub case: &'a Case,
@@ -32,6 +36,33 @@ pub struct Summary<'a> {
 pub enum Status {
     Finished,
     Failed,
+}
+
+/// Node spacings crossed in one step: by sound and wind together, and by the wind alone.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Courant {
+    pub horizontal: f64,
+    pub vertical: f64,
+    pub advective: f64,
+}
+
+/// The work of the implicit solver.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct SolverCounts {
+    pub solves: u64,
+    pub iterations: u64,
+    /// In one solve.
+    pub most_iterations: u64,
+    pub operator_applications: u64,
+    /// Of the factors or the preconditioner.
+    pub rebuilds: u64,
+}
+
+impl SolverCounts {
+    pub fn add(&mut self, iterations: u64) {
+        self.iterations += iterations;
+        self.most_iterations = self.most_iterations.max(iterations);
+    }
 }
 
 /// The wall-clock time of each phase of a run.

@@ -12,6 +12,8 @@ fn run(directory: &Path, case: &Case, snapshot: impl Fn(&Mesh) -> Snapshot) -> O
     let previous = output.previous_results().map(Path::to_owned);
     let summary = Summary {
         status: Status::Failed,
+        courant: Courant::default(),
+        implicit: None,
         time: case.time.end,
         device: "cpu".into(),
         nodes: mesh.node_count(),

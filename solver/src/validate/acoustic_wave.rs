@@ -6,6 +6,7 @@
 use super::criterion::Target::{Near, Percent};
 use super::session::{Run, Session};
 use super::state::State;
+use crate::case::Space;
 use crate::error::Result;
 
 const HOUR: f64 = 3600.0;
@@ -23,33 +24,47 @@ const RINGS: [(f64, [[f64; 2]; 2]); 3] = [
 
 pub fn validate(session: &mut Session) -> Result<()> {
     let quick = session.quick;
-    let (overrides, rings): (&[_], _) =
-        if quick { (&["mesh.elements=6,1", "time.end=14400"], 1) } else { (&[], 3) };
-    session.run("", overrides, |run| {
-        let state = run.state_at(0.0)?;
-        run.check("0 h: max Λ (Pa)", state.range(&lamb_amplitude(&state))[1], Percent(94.91, 5.0));
-        for &(hours, expected) in &RINGS[..rings] {
-            let state = run.state_at(hours * HOUR)?;
-            let cosine = state.field(|position| state.mesh.up(position)[0]);
-            let extrema = state.extrema(&lamb_amplitude(&state), &cosine);
-            for ((name, found), [amplitude, angle]) in
-                ["min", "max"].iter().zip(extrema).zip(expected)
-            {
-                run.check(
-                    format!("{hours} h: {name} Λ (Pa)"),
-                    found.value,
-                    Percent(amplitude, 5.0),
-                );
-                let name = format!("{hours} h: distance of {name} Λ (°)");
-                run.check(
-                    name,
-                    found.companion.acos().to_degrees(),
-                    Near(angle, POSITION_TOLERANCE),
-                );
-            }
-        }
+    // One level resolves the wave, and lengthens the explicit step.
+    let mesh = if quick { "mesh.elements=6,1" } else { "mesh.elements=16,1" };
+    let early = [mesh, "mesh.order=4", "time.end=14400"];
+    let explicit = [&early[..if quick { 3 } else { 2 }], &["time.integrator=lserk"]].concat();
+    let mut crest = f64::NAN;
+    session.run("explicit", &explicit, |run| {
+        crest = rings(run, if quick { 1 } else { 3 })?;
         if quick { Ok(()) } else { antipode(run) }
-    })
+    })?;
+    // The nodes are 1727 m apart at the least, so this is a vertical Courant number of 10. On the
+    // finer mesh DG needs half of that for the horizontal sound.
+    let dt = if quick || session.space == Space::Cg { "time.dt=50" } else { "time.dt=25" };
+    session.run("ark2", &[&early[..], &["time.integrator=ark2", dt]].concat(), |run| {
+        let implicit = rings(run, 1)?;
+        run.check("4 h: max Λ against the explicit run (Pa)", implicit, Percent(crest, 1.0));
+        Ok(())
+    })?;
+    if quick {
+        return Ok(());
+    }
+    session.run("", &[], |run| rings(run, 3).and_then(|_| antipode(run)))
+}
+
+/// Checks the start and the first `count` of [`RINGS`], and gives the crest of the first.
+fn rings(run: &mut Run, count: usize) -> Result<f64> {
+    let state = run.state_at(0.0)?;
+    run.check("0 h: max Λ (Pa)", state.range(&lamb_amplitude(&state))[1], Percent(94.91, 5.0));
+    let mut first_crest = None;
+    for &(hours, expected) in &RINGS[..count] {
+        let state = run.state_at(hours * HOUR)?;
+        let cosine = state.field(|position| state.mesh.up(position)[0]);
+        let extrema = state.extrema(&lamb_amplitude(&state), &cosine);
+        first_crest.get_or_insert(extrema[1].value);
+        for ((name, found), [amplitude, angle]) in ["min", "max"].iter().zip(extrema).zip(expected)
+        {
+            run.check(format!("{hours} h: {name} Λ (Pa)"), found.value, Percent(amplitude, 5.0));
+            let name = format!("{hours} h: distance of {name} Λ (°)");
+            run.check(name, found.companion.acos().to_degrees(), Near(angle, POSITION_TOLERANCE));
+        }
+    }
+    Ok(first_crest.unwrap_or(f64::NAN))
 }
 
 /// Follows Λ opposite the source, every two minutes, while the ring converges there and reopens.

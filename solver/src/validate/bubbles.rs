@@ -122,27 +122,35 @@ pub fn rising_3d(session: &mut Session) -> Result<()> {
         (200.0, [3.413, -0.505, 8.569e7, 441.7, 632.0]),
         (400.0, [4.64, -1.48, 2.465e8, 800.0, 986.0]),
     ];
-    let quick = session.quick;
-    let (overrides, times): (&[_], _) =
-        if quick { (&["mesh.elements=5,5,5", "time.end=200"], 1) } else { (&[], 2) };
-    session.run("", overrides, |run| {
-        for &(time, [up, down, energy, centre, top]) in &REFERENCE[..times] {
-            let targets = [
-                (KineticEnergy, Percent(energy, 3.0)),
-                (CentreZ, Near(centre, 6.0)),
-                (Updraught, Percent(up, 5.0)),
-                (Downdraught, Percent(down, 10.0)),
-                (CloudTop, Near(top, 20.0)),
-            ];
-            // Pointwise values need a spacing of 25 m; the integrals converge sooner.
-            let state = check_at(run, time, if quick { &targets[..2] } else { &targets })?;
-            if time == REFERENCE[0].0 {
-                let symmetries = [Symmetry::Mirror(0), Symmetry::Mirror(1), Symmetry::Diagonal];
-                let theta = &state.fields.theta_perturbation;
-                let asymmetry =
-                    largest(symmetries.map(|symmetry| state.asymmetry(theta, symmetry)));
-                run.check(format!("{time} s: asymmetry of θ' (K)"), asymmetry, AtMost(0.0, 1e-6));
-            }
+    // `parts` copies of the domain make up the cube.
+    let targets = |[up, down, energy, centre, top]: [f64; 5], parts: f64| {
+        [
+            (KineticEnergy, Percent(energy / parts, 3.0)),
+            (CentreZ, Near(centre, 6.0)),
+            (Updraught, Percent(up, 5.0)),
+            (Downdraught, Percent(down, 10.0)),
+            (CloudTop, Near(top, 20.0)),
+        ]
+    };
+    // Pointwise values need a spacing below 25 m; the integrals converge sooner.
+    let coarse = ["mesh.elements=5,5,5", "time.end=200", "method.filter_rate=0"];
+    session.run("coarse", &coarse, |run| {
+        let (time, expected) = REFERENCE[0];
+        let state = check_at(run, time, &targets(expected, 1.0)[..2])?;
+        let symmetries = [Symmetry::Mirror(0), Symmetry::Mirror(1), Symmetry::Diagonal];
+        let theta = &state.fields.theta_perturbation;
+        let asymmetry = largest(symmetries.map(|symmetry| state.asymmetry(theta, symmetry)));
+        run.check(format!("{time} s: asymmetry of θ' (K)"), asymmetry, AtMost(0.0, 1e-6));
+        Ok(())
+    })?;
+    if session.quick {
+        return Ok(());
+    }
+    // Walls on the two planes of symmetry pay for a higher order.
+    let quarter = ["mesh.upper=500,500,1000", "mesh.elements=5,5,10", "mesh.order=6"];
+    session.run("quarter", &quarter, |run| {
+        for (time, expected) in REFERENCE {
+            check_at(run, time, &targets(expected, 4.0))?;
         }
         Ok(())
     })

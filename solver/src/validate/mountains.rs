@@ -4,7 +4,6 @@ use super::criterion::Target::{AtMost, Between, Near, Percent};
 use super::linear_waves::LinearWaves;
 use super::session::{Run, Session};
 use super::state::{State, Symmetry, largest};
-use crate::case::Space;
 use crate::error::Result;
 use crate::output::{Grid, Levels};
 use crate::reference::Reference;
@@ -111,11 +110,10 @@ pub fn round_hill(session: &mut Session) -> Result<()> {
     if session.quick {
         return Ok(());
     }
-    // A wall on the plane of symmetry halves the cost. Nothing in CG damps the short vertical waves
-    // of the impulsive start, and on the case's 10 levels they put u' at the ground off by 1.2 mm/s.
-    let elements =
-        if session.space == Space::Cg { "mesh.elements=14,5,16" } else { "mesh.elements=14,5,10" };
-    session.run("half", &[elements, "mesh.lower=-120000,0,0", "mesh.periodic=x"], |run| {
+    // A wall on the plane of symmetry halves the cost. The case's 10 levels do not resolve the short
+    // vertical waves of the impulsive start, which put u' at the ground off by 0.8 to 1.2 mm/s.
+    let half = ["mesh.elements=14,5,16", "mesh.lower=-120000,0,0", "mesh.periodic=x"];
+    session.run("half", &half, |run| {
         let state = run.final_state()?;
         let u: Vec<_> = state.fields.u.iter().map(|u| u - WIND).collect();
         for (name, field, column) in [("u'", &u, 2), ("v'", &state.fields.v, 3)] {

@@ -24,6 +24,8 @@ pub fn validate(session: &mut Session) -> Result<()> {
             &setting,
             end,
             "mesh.elements=4,2",
+            "mesh.order=4",
+            "time.integrator=lserk",
             "mesh.terrain=3000 * exp(-(angle / 0.4)^2)",
             "initial.pressure_perturbation=0",
         ];

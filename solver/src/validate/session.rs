@@ -73,7 +73,7 @@ impl Session<'_> {
         let starting = clock.elapsed();
         let failure = match judge(&mut run).and_then(|()| run.finish()) {
             Ok(()) => None,
-            Err(error @ Error::BlowUp { .. }) => Some(error.to_string()),
+            Err(error @ (Error::BlowUp { .. } | Error::Implicit(_))) => Some(error.to_string()),
             Err(error) => return Err(error),
         };
 
@@ -142,8 +142,8 @@ impl<'a> Run<'a> {
     }
 
     fn advance_to(&mut self, time: f64) -> Result<()> {
-        let total = self.simulation.steps_between(self.case.time.start, self.end()) as f64;
-        self.simulation.advance_to(time, &mut |steps| (self.progress)(steps as f64 / total))
+        let (start, end) = (self.case.time.start, self.end());
+        self.simulation.advance_to(time, &mut |now| (self.progress)((now - start) / (end - start)))
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -85,7 +85,13 @@ fn the_worked_example_raises_a_plume() {
 
 /// A thousand steps too short for the flow to move, each with the whole filter.
 fn filtered(case: &str, overrides: &[&str], method: &[&str]) -> Outcome {
-    let steps = ["method.filter_rate=1e12", "time.dt=1e-9", "time.end=1e-6", "mesh.order=4"];
+    let steps = [
+        "method.filter_rate=1e12",
+        "time.dt=1e-9",
+        "time.end=1e-6",
+        "mesh.order=4",
+        "time.integrator=lserk",
+    ];
     Foehn::simulate(case, "cpu").set(overrides).set(method).set(&steps).succeed()
 }
 
