@@ -33,10 +33,7 @@ pub(crate) struct Entry {
 impl Cache {
     /// The cache in `FOEHN_CACHE_DIR`, or else in the user's cache folder.
     pub fn open() -> Result<Cache> {
-        let chosen =
-            std::env::var_os("FOEHN_CACHE_DIR").filter(|path| !path.is_empty()).map(PathBuf::from);
-        let root = chosen.or_else(|| Some(dirs::cache_dir()?.join("foehn")));
-        let root = root.ok_or_else(|| failure(Path::new("~"), &"there is no home folder"))?;
+        let root = root()?;
         let limit_mb = match std::env::var("FOEHN_CACHE_LIMIT_MB") {
             Err(_) => DEFAULT_LIMIT_MB,
             Ok(text) => text.trim().parse().map_err(|_| Error::Setting {
@@ -48,9 +45,7 @@ impl Cache {
     }
 
     fn at(root: &Path, limit_bytes: u64) -> Result<Cache> {
-        let folder = root.join("kernels");
-        let folder = private_folder(&folder).map_err(|error| failure(&folder, &error))?;
-        Ok(Cache { folder, limit_bytes })
+        Ok(Cache { folder: folder_in(root, "kernels")?, limit_bytes })
     }
 
     /// Passes `load` the entry for `inputs`, which must name all that affects the binary. If there
@@ -162,11 +157,28 @@ impl Cache {
     }
 }
 
+fn root() -> Result<PathBuf> {
+    let chosen =
+        std::env::var_os("FOEHN_CACHE_DIR").filter(|path| !path.is_empty()).map(PathBuf::from);
+    let root = chosen.or_else(|| Some(dirs::cache_dir()?.join("foehn")));
+    root.ok_or_else(|| failure(Path::new("~"), &"there is no home folder"))
+}
+
+fn folder_in(root: &Path, name: &str) -> Result<PathBuf> {
+    let folder = root.join(name);
+    private_folder(&folder).map_err(|error| failure(&folder, &error))
+}
+
+/// A private folder beside that of the kernels.
+pub(crate) fn folder(name: &str) -> Result<PathBuf> {
+    folder_in(&root()?, name)
+}
+
 fn failure(path: &Path, problem: &dyn std::fmt::Display) -> Error {
     Error::Cache { path: path.to_owned(), problem: problem.to_string() }
 }
 
-fn key_of(inputs: &[&str]) -> String {
+pub(crate) fn key_of(inputs: &[&str]) -> String {
     let mut hasher = Sha256::new();
     for input in inputs {
         hasher.update((input.len() as u64).to_le_bytes());

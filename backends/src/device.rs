@@ -5,6 +5,7 @@ use crate::driver::{Driver, Handle, Queue, fault_error};
 use crate::error::{Error, Result};
 use crate::launch::Kernel;
 use crate::number::Number;
+use crate::profile::Recorder;
 use crate::variant::{Math, Settings, Target, Variant};
 use foehn_kernel_dsl::{GenericArgument, Item, ScalarType, ir};
 use rayon::prelude::*;
@@ -104,6 +105,7 @@ pub struct Device(Arc<Shared>);
 /// The fields are dropped in this order, the driver last.
 struct Shared {
     queue: Arc<dyn Queue>,
+    recorder: Mutex<Option<Recorder>>,
     other_queues: Mutex<Vec<Weak<dyn Queue>>>,
     compiled: Mutex<HashMap<Key, Arc<Compiled>>>,
     /// The kernel with each id, counting from 1, for its faults.
@@ -130,6 +132,7 @@ impl Device {
         let queue = driver.queue()?.into();
         let shared = Shared {
             queue,
+            recorder: Mutex::default(),
             other_queues: Mutex::default(),
             compiled: Mutex::default(),
             kernels: Mutex::default(),
@@ -222,6 +225,10 @@ impl Device {
                 "its fault record was overwritten",
             )),
         }
+    }
+
+    pub(crate) fn recorder(&self) -> &Mutex<Option<Recorder>> {
+        &self.0.recorder
     }
 
     pub(crate) fn target(&self) -> Target {

@@ -3,7 +3,7 @@
 use crate::device::DeviceInfo;
 use crate::error::{Error, Result};
 use crate::variant::{Settings, Target};
-use foehn_kernel_dsl::ir;
+use foehn_kernel_dsl::{Constant, ScalarType, ir};
 use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
@@ -118,6 +118,43 @@ pub(crate) struct Launch<'a> {
     /// A scalar's bits, or an array's [`ir::Op::Length`].
     pub words: &'a [u64],
     pub memories: &'a [Option<&'a Handle>],
+}
+
+impl Launch<'_> {
+    /// The value of `node` in `block` if it needs no statement to define it, or else zero.
+    pub fn ambient(&self, kernel: &ir::Kernel, node: &ir::Node, block: u64) -> Constant {
+        let bits = match node.op {
+            ir::Op::Constant(constant) => constant.bits(),
+            ir::Op::Argument(position) => self.words[position],
+            ir::Op::Length(memory) => {
+                kernel.position_of(memory).map_or(0, |position| self.words[position])
+            }
+            ir::Op::Block => block,
+            _ => 0,
+        };
+        Constant::from_bits(node.ty, bits)
+    }
+}
+
+/// Waits for the bits of `count` values of a buffer from `start` on, which must be within it.
+pub(crate) fn read_bits(
+    queue: &dyn Queue,
+    from: &Handle,
+    element: ScalarType,
+    start: usize,
+    count: usize,
+) -> Result<Vec<u64>> {
+    let (size, mut bytes) = (element.bytes(), vec![0u8; count * element.bytes()]);
+    if count > 0 {
+        // SAFETY: `bytes` is left alone until the queue has been synchronised.
+        unsafe { queue.download(from, start * size, bytes.as_mut_ptr(), bytes.len())? };
+        queue.synchronize()?;
+    }
+    let bits = |value: &[u8]| match size {
+        8 => bytemuck::pod_read_unaligned::<u64>(value),
+        _ => bytemuck::pod_read_unaligned::<u32>(value).into(),
+    };
+    Ok(bytes.chunks_exact(size).map(bits).collect())
 }
 
 /// A failed [`ir::Statement::Check`].

@@ -35,6 +35,9 @@ pub enum Error {
     /// The kernel cache cannot be used.
     #[error("cannot use the kernel cache at {}: {problem}; set FOEHN_CACHE_DIR to a private, writable folder", path.display())]
     Cache { path: PathBuf, problem: String },
+    /// A stored tuning result cannot be read, written or used.
+    #[error("cannot use the tuning result {}: {problem}; tune again, or delete it", path.display())]
+    Tuning { path: PathBuf, problem: String },
     /// The driver or the operating system refused.
     #[error("{operation} failed on {device}: {problem}")]
     Driver { device: String, operation: String, problem: String },

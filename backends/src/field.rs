@@ -66,7 +66,9 @@ impl<T: Number> Field<T> {
         let mut stored = vec![T::default(); blocks.len()];
         self.values.read(blocks.start, &mut stored)?;
         let mut values = Vec::with_capacity(elements.len() * self.element_len());
-        self.for_each_position(elements, |position| values.push(stored[position - blocks.start]));
+        self.shape.for_each_position(&self.values.storage.device, elements, |position| {
+            values.push(stored[position - blocks.start])
+        });
         Ok(values)
     }
 
@@ -87,7 +89,7 @@ impl<T: Number> Field<T> {
             self.values.read(blocks.start, &mut stored)?;
         }
         let mut next = 0;
-        self.for_each_position(elements, |position| {
+        self.shape.for_each_position(&self.values.storage.device, elements, |position| {
             stored[position - blocks.start] = values[next];
             next += 1;
         });
@@ -110,14 +112,22 @@ impl<T: Number> Field<T> {
         let block_len = lanes * self.element_len();
         Ok(elements.start / lanes * block_len..elements.end.div_ceil(lanes) * block_len)
     }
+}
 
-    fn for_each_position(&self, elements: Range<usize>, mut visit: impl FnMut(usize)) {
-        let FieldShape { components, nodes, lanes, .. } = self.shape;
-        let layout = self.values.storage.device.target().layout();
+impl FieldShape {
+    /// Visits the places of the values of `elements` on `device`, as `[element][component][node]`.
+    pub(crate) fn for_each_position(
+        &self,
+        device: &Device,
+        elements: Range<usize>,
+        mut visit: impl FnMut(usize),
+    ) {
+        let FieldShape { components, nodes, lanes, .. } = *self;
+        let layout = device.target().layout();
         let (component_stride, node_stride) =
             layout.strides(components as u64, nodes as u64, lanes as u64);
         for element in elements {
-            let start = element / lanes * lanes * self.element_len() + element % lanes;
+            let start = element / lanes * lanes * components * nodes + element % lanes;
             for component in 0..components {
                 let start = start + component * component_stride as usize;
                 (0..nodes).for_each(|node| visit(start + node * node_stride as usize));

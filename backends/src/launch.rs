@@ -1,18 +1,19 @@
 //! Launching a compiled kernel: every argument is checked against its parameter first.
 
 use crate::buffer::{Buffer, Storage};
-use crate::device::{Compiled, Device};
+use crate::device::{Compiled, Device, lock};
 use crate::driver::{Launch, Queue};
 use crate::error::{Error, Result};
 use crate::field::{Field, FieldShape};
 use crate::number::{Number, Scalar};
 use crate::stream::Stream;
+use crate::tune::Rehearsal;
 use crate::variant::Generic;
 use foehn_kernel_dsl::ir::{BLOCK_LIMIT, Memory, Parameter, Shape, Space};
 use foehn_kernel_dsl::{Constant, GenericArgument, ScalarType};
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// One argument of an untyped launch: make it with `into()` from a number, a `bool`, or a
 /// reference to a [`Buffer`] or [`Field`]. The borrows are what keeps arguments from aliasing.
@@ -113,11 +114,21 @@ tuples_by_value! { (A 0) (A 0 B 1) (A 0 B 1 C 2) (A 0 B 1 C 2 D 3) (A 0 B 1 C 2 
 pub struct Kernel {
     compiled: Arc<Compiled>,
     device: Device,
+    /// While it is being tuned.
+    rehearsal: Option<Arc<Mutex<Rehearsal>>>,
 }
 
 impl Kernel {
     pub(crate) fn new(device: Device, compiled: Arc<Compiled>) -> Kernel {
-        Kernel { compiled, device }
+        Kernel { compiled, device, rehearsal: None }
+    }
+
+    pub(crate) fn rehearsed(self, rehearsal: Arc<Mutex<Rehearsal>>) -> Kernel {
+        Kernel { rehearsal: Some(rehearsal), ..self }
+    }
+
+    pub(crate) fn compiled(&self) -> &Arc<Compiled> {
+        &self.compiled
     }
 
     /// Queues the kernel on the device's own stream. A struct, tuple or small array is given as
@@ -143,6 +154,18 @@ impl Kernel {
                 arguments.len()
             )));
         }
+        let mut rehearsal = self.rehearsal.as_deref().map(lock);
+        if let Some(rehearsal) = &mut rehearsal {
+            rehearsal.note_sizes(arguments.iter().filter_map(|argument| match argument.given {
+                Given::Scalar(value) => value.ty().is_integer().then(|| value.bits()),
+                Given::Memory { storage, .. } => Some(storage.len as u64),
+            }));
+            for argument in arguments {
+                if let Given::Memory { storage, element, mutable: true, field } = argument.given {
+                    rehearsal.protect(storage, element, field)?;
+                }
+            }
+        }
         let (mut words, mut memories) =
             (Vec::with_capacity(arguments.len()), Vec::with_capacity(arguments.len()));
         for (parameter, argument) in kernel.parameters.iter().zip(arguments) {
@@ -158,7 +181,8 @@ impl Kernel {
                     let (length, storage) = fit(memory, given)
                         .map_err(|problem| refuse(format!("`{}` {problem}", memory.name)))?;
                     self.device.owns(&storage.device, &kernel.name, &memory.name)?;
-                    (length, Some(&*storage.memory))
+                    let stand_in = rehearsal.as_ref().and_then(|known| known.stand_in(storage));
+                    (length, Some(&*stand_in.unwrap_or(storage).memory))
                 }
             };
             words.push(word);
@@ -170,13 +194,15 @@ impl Kernel {
             Some(blocks @ BLOCK_LIMIT..) => {
                 Err(refuse(format!("{blocks} blocks exceed the limit of {}", BLOCK_LIMIT - 1)))
             }
-            // SAFETY: each argument was just checked, and what is written came from a `&mut`.
-            Some(blocks) => unsafe {
-                queue.launch(
-                    &*self.compiled.program,
-                    &Launch { blocks, words: &words, memories: &memories },
-                )
-            },
+            Some(blocks) => {
+                let launch = Launch { blocks, words: &words, memories: &memories };
+                // SAFETY: each argument was just checked, and what is written came from a `&mut`.
+                let run = || unsafe { queue.launch(&*self.compiled.program, &launch) };
+                if let Some(recorder) = &mut *lock(self.device.recorder()) {
+                    return recorder.record(&self.device, queue, &self.compiled, &launch, run);
+                }
+                run()
+            }
         }
     }
 }

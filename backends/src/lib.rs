@@ -47,8 +47,11 @@ mod kernel_file;
 mod launch;
 mod number;
 mod opencl;
+mod profile;
 mod reduce;
+mod resources;
 mod stream;
+mod tune;
 mod variant;
 
 pub use buffer::Buffer;
@@ -60,7 +63,10 @@ pub use foehn_kernel_macros::{device, kernel};
 pub use kernel_file::KernelFile;
 pub use launch::{Argument, Kernel};
 pub use number::{Number, Real, Scalar};
+pub use profile::{KernelCost, Profile, Roofline};
+pub use resources::Resources;
 pub use stream::{Event, Pinned, Stream, Transfer};
+pub use tune::{Answer, Choice, Trial, Tuned, Tuner, Verdict};
 pub use variant::{Generic, Math, Target, Variant};
 
 /// What the macros' output refers to. Not part of the interface.

@@ -17,6 +17,7 @@ mod output;
 mod reference;
 mod run;
 mod spelling;
+mod tuning;
 mod validate;
 
 pub use cli::main;

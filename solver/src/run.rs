@@ -83,10 +83,12 @@ impl Simulation {
         }
         self.stepping += clock.elapsed();
         outcome?;
+        self.model.forget();
         self.survey()
     }
 
-    fn survey(&mut self) -> Result<()> {
+    /// Brings the state up to date, and checks it.
+    pub fn survey(&mut self) -> Result<()> {
         self.latest = self.model.survey(self.time)?;
         self.check_alarm()?;
         let (most, rates) = (&mut self.courant, self.latest.courant_rates);
@@ -145,6 +147,19 @@ impl Simulation {
             element: alarm.element,
             advice,
         })
+    }
+
+    /// Takes steps without waiting for the device or watching the state, for timing.
+    pub fn queue_steps(&mut self, count: u64) -> Result<()> {
+        for _ in 0..count {
+            self.model.step(self.time, self.dt)?;
+            (self.time, self.steps) = (self.time + self.dt, self.steps + 1);
+        }
+        Ok(())
+    }
+
+    pub fn model(&self) -> &dyn Model {
+        &*self.model
     }
 
     pub fn snapshot(&self) -> Result<Snapshot> {

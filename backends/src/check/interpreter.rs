@@ -66,15 +66,7 @@ pub(super) fn run(kernel: &Kernel, launch: &Launch<'_>, allows_nan: bool) -> Res
         arrays.push(Array { words, history, nan_from: Default::default() });
     }
     let initial = |node: &ir::Node| {
-        let bits = match node.op {
-            Op::Constant(constant) => constant.bits(),
-            Op::Argument(position) => launch.words[position],
-            Op::Length(memory) => {
-                kernel.position_of(memory).map_or(0, |position| launch.words[position])
-            }
-            _ => 0,
-        };
-        let value = Constant::from_bits(node.ty, bits);
+        let value = launch.ambient(kernel, node, 0);
         // One constant serves every line that names it, so its origin is wherever it is used.
         let is_argument = matches!(node.op, Op::Argument(_));
         Datum { value, nan_from: (is_argument && value.is_nan()).then_some(node.site) }

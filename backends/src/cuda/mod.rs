@@ -175,3 +175,22 @@ impl Driver for Cuda {
         self.faults.take(&self.service)
     }
 }
+
+/// What NVRTC says of a kernel's needs on an architecture like `sm_80`, as `Ok` if it compiled.
+pub(crate) fn verbose_log(
+    generated: &crate::codegen::c_family::Generated,
+    architecture: &str,
+) -> Result<std::result::Result<String, String>> {
+    let number: i32 = architecture.trim_start_matches("sm_").parse().unwrap_or(0);
+    let (capability, any_driver) =
+        (Version { major: number / 10, minor: number % 10 }, Version { major: i32::MAX, minor: 0 });
+    let compiler = Compiler::find(capability, any_driver)
+        .map_err(|reason| crate::Error::unavailable(architecture, reason))?;
+    let mut options = generated.flags.clone();
+    options.extend([compiler.target_option(), "--ptxas-options=-v".to_owned()]);
+    // From 12.9 on a result may come from a cache, without its log.
+    if compiler.version() >= (Version { major: 12, minor: 9 }) {
+        options.push("--no-cache".to_owned());
+    }
+    Ok(compiler.log(&generated.source, &options))
+}

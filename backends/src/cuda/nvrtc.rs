@@ -103,7 +103,19 @@ impl Compiler {
 
     /// An image for the driver to load, or the compiler's log.
     pub fn build(&self, source: &str, options: &[String]) -> Result<Vec<u8>, String> {
-        let output = if self.makes_ptx { self.nvrtc.ptx } else { self.nvrtc.cubin };
+        self.run(source, options, if self.makes_ptx { self.nvrtc.ptx } else { self.nvrtc.cubin })
+    }
+
+    /// The log, as `Ok` if the source compiled to machine code.
+    pub fn log(&self, source: &str, options: &[String]) -> Result<String, String> {
+        if self.makes_ptx {
+            return Err(format!("{} does not know this architecture", self.name()));
+        }
+        let log = self.run(source, options, self.nvrtc.log)?;
+        Ok(String::from_utf8_lossy(&log).into_owned())
+    }
+
+    fn run(&self, source: &str, options: &[String], output: Getter) -> Result<Vec<u8>, String> {
         std::thread::scope(|scope| {
             std::thread::Builder::new()
                 .stack_size(STACK_BYTES)

@@ -68,6 +68,7 @@ pub const KEYS: &[&str] = &[
     "implicit.form",
     "implicit.solver",
     "implicit.flux",
+    "implicit.final_solve",
     "implicit.tolerance",
     "implicit.max_iterations",
     "implicit.preconditioner_degree",
@@ -80,6 +81,8 @@ pub const KEYS: &[&str] = &[
     "tuning.schedule",
     "tuning.elements_per_block",
     "tuning.slice_workers",
+    "tuning.block_size",
+    "tuning.max_registers",
 ];
 
 /// Keys of the case format whose features this version lacks.

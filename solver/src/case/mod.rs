@@ -216,6 +216,18 @@ impl MeshSettings {
         matches!(self.shape, Shape::Sphere { .. })
     }
 
+    /// Whether every element is a box along the axes.
+    pub fn is_upright(&self) -> bool {
+        matches!(&self.shape, Shape::Box(BoxShape { warp: None, .. })) && self.terrain.is_none()
+    }
+
+    /// In floating point, which cannot overflow.
+    pub fn node_count(&self) -> f64 {
+        let copies = if self.is_sphere() { 6.0 * self.elements[0] as f64 } else { 1.0 };
+        let per_element = ((self.order + 1) as f64).powi(self.dimension() as i32);
+        copies * resolve_mesh::product(&self.elements) * per_element
+    }
+
     /// The heights of the bottom and the lid before any terrain or warp, m.
     pub fn heights(&self) -> [f64; 2] {
         match &self.shape {
@@ -272,6 +284,12 @@ pub struct Method {
     pub hyperviscosity: f64,
     /// The rate at which the modal filter damps the highest mode, 1/s.
     pub filter_rate: f64,
+}
+
+impl Method {
+    pub fn is_diffusive(&self) -> bool {
+        self.viscosity > 0.0 || self.hyperviscosity > 0.0
+    }
 }
 
 /// The kind of reference atmosphere. Temperatures are in K; `theta` is the value at z = 0.
@@ -369,6 +387,8 @@ pub struct Implicit {
     pub solver: Solver,
     /// In DG.
     pub flux: Option<Flux>,
+    /// ARK2 also passes the correction that ends its step through the solver.
+    pub final_solve: bool,
     /// The rest is for the iterative solvers. This one bounds the relative residual.
     pub tolerance: f64,
     pub max_iterations: usize,
@@ -392,11 +412,15 @@ pub struct OutputSettings {
 }
 
 /// Choices that change the speed of a run but not its result. `None` leaves one to the solver.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Tuning {
     pub schedule: Option<Schedule>,
     /// Nk.
     pub elements_per_block: Option<usize>,
     /// Ns.
     pub slice_workers: Option<usize>,
+    /// The work-items that a GPU runs at once for each block.
+    pub block_size: Option<usize>,
+    /// For each work-item, where the device has such a limit.
+    pub max_registers: Option<usize>,
 }

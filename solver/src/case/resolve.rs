@@ -65,6 +65,9 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
             })?,
             slice_workers: document
                 .optional("tuning.slice_workers", |entry| entry.count(1..=mesh.order + 1))?,
+            block_size: document.optional("tuning.block_size", |entry| entry.count(1..=1024))?,
+            max_registers: document
+                .optional("tuning.max_registers", |entry| entry.count(16..=255))?,
         },
         constants,
         mesh,

@@ -11,6 +11,7 @@ use super::{
 const DIRECTION: &str = "implicit.direction";
 const SOLVER: &str = "implicit.solver";
 const FLUX: &str = "implicit.flux";
+const FINAL_SOLVE: &str = "implicit.final_solve";
 const TOLERANCE: &str = "implicit.tolerance";
 const MAX_ITERATIONS: &str = "implicit.max_iterations";
 const DEGREE: &str = "implicit.preconditioner_degree";
@@ -53,6 +54,14 @@ pub fn implicit(
         _ => Some(given_flux.unwrap_or(if schur { Flux::Centred } else { Flux::Rusanov })),
     };
 
+    let is_second_order = matches!(integrator, Integrator::Ark2 | Integrator::Bdf2);
+    let final_solve = document.optional(FINAL_SOLVE, Entry::flag)?;
+    if !is_second_order {
+        let reason = "above second order, which it would lower";
+        document.refuse_unused(FINAL_SOLVE, "time.integrator", reason)?;
+    }
+    let final_solve = is_second_order && final_solve.unwrap_or(direction == Direction::Vertical);
+
     let (usual, least) = if precision == Precision::F32 { (1e-4, 1e-6) } else { (1e-6, 1e-14) };
     let tolerance = document.optional(TOLERANCE, |entry| {
         let rule = format!("from {least:e}, which this precision can reach, to 0.1");
@@ -70,6 +79,7 @@ pub fn implicit(
         form,
         solver,
         flux,
+        final_solve,
         tolerance: tolerance.unwrap_or(usual),
         max_iterations: count(MAX_ITERATIONS, 1..=1_000_000)?.unwrap_or(2000),
         preconditioner_degree: count(DEGREE, 0..=MAX_DEGREE)?.unwrap_or(degree),

@@ -26,9 +26,7 @@ pub fn mesh(document: &Document, constants: &Constants) -> Result<MeshSettings, 
     let order = document.optional("mesh.order", |entry| entry.count(1..=MAX_ORDER))?.unwrap_or(4);
     let mesh = MeshSettings { shape, elements, order, stretch: None, terrain: None };
 
-    let copies = if mesh.is_sphere() { 6.0 * mesh.elements[0] as f64 } else { 1.0 };
-    let per_element = ((order + 1) as f64).powi(mesh.dimension() as i32);
-    let nodes = copies * product(&mesh.elements) * per_element;
+    let nodes = mesh.node_count();
     if nodes > MAX_NODES as f64 {
         let rule = format!("gives {nodes:.2e} nodes at order {order}; the limit is {MAX_NODES}");
         return Err(document.invalid("mesh.elements", rule));

@@ -1,10 +1,11 @@
-//! `foehn kernel emit` and `foehn kernel check`.
+//! `foehn kernel emit`, `report` and `check`.
 
 use super::{CaseArguments, say};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model;
-use foehn_backends::{Device, KernelFile, Target};
+use foehn_backends::{Device, KernelFile, Resources, Target};
+use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Subcommand)]
@@ -20,6 +21,14 @@ pub enum Command {
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
     },
+    /// Tell the registers, spills and shared memory of each kernel of a case. Needs no GPU
+    Report {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// An NVIDIA or AMD architecture; may be repeated
+        #[arg(long = "arch", value_name = "NAME", default_values = ["sm_80", "gfx90a"])]
+        architectures: Vec<String>,
+    },
     /// Check a kernel file's syntax, types and parallel structure
     Check {
         file: PathBuf,
@@ -33,6 +42,7 @@ pub enum Command {
 pub fn run(command: &Command) -> Result<()> {
     match command {
         Command::Emit { case, target, out } => emit(case, target.parse()?, out),
+        Command::Report { case, architectures } => report(case, architectures),
         Command::Check { file, values } => check(file, values),
     }
 }
@@ -54,6 +64,27 @@ fn emit(case: &CaseArguments, target: Target, folder: &Path) -> Result<()> {
         std::fs::write(&path, source)
             .map_err(|cause| Error::Write { path: path.clone(), cause })?;
         say(path.display())?;
+    }
+    Ok(())
+}
+
+fn report(case: &CaseArguments, architectures: &[String]) -> Result<()> {
+    let targets = architectures.iter().map(|name| Target::of_architecture(name));
+    let (targets, case) = (targets.collect::<foehn_backends::Result<Vec<_>>>()?, case.load()?);
+    let mesh = Mesh::new(&case.mesh)?;
+    say("architecture kernel             block  registers  spilled (B)  stack (B)  shared (B)")?;
+    for (architecture, target) in architectures.iter().zip(targets) {
+        let kernels = model::kernels(&case, &mesh, target)?;
+        let needs: Vec<_> =
+            kernels.par_iter().map(|kernel| kernel.1.resources(architecture)).collect();
+        for ((name, _), needs) in kernels.iter().zip(needs) {
+            let Resources {
+                block_size, registers, spilled_bytes, stack_bytes, shared_bytes, ..
+            } = needs?;
+            say(format_args!(
+                "{architecture:<12} {name:<18} {block_size:>5} {registers:>10} {spilled_bytes:>12} {stack_bytes:>10} {shared_bytes:>11}"
+            ))?;
+        }
     }
     Ok(())
 }

@@ -1,12 +1,15 @@
 //! The `foehn` command: its arguments, and the subcommands too small for a file of their own.
 
+mod bench;
 mod kernel;
 mod run;
 mod selftest;
+mod tune;
 mod validate;
 
 use crate::case::{BuiltIn, Case};
 use crate::error::{Error, Result};
+use crate::{model, tuning};
 use clap::{Args, Parser, Subcommand};
 use foehn_backends::Device;
 use std::fmt::Display;
@@ -37,9 +40,13 @@ enum Command {
     },
     /// List the devices that were found, and say why any was not
     Devices,
+    /// Find the fastest schedule and block parameters for a case, and store them for later runs
+    Tune(tune::Arguments),
+    /// Time each kernel of a case, and compare it with the device's limits
+    Bench(bench::Arguments),
     /// Check every kernel on a device against the CPU
     Selftest(selftest::Arguments),
-    /// Write out a case's kernels, or check a kernel file
+    /// Write out a case's kernels, report their needs on a GPU, or check a kernel file
     #[command(subcommand)]
     Kernel(kernel::Command),
     /// Run the built-in cases, and check them against their reference solutions
@@ -60,6 +67,21 @@ impl CaseArguments {
     fn load(&self) -> Result<Case> {
         Ok(Case::load(&self.case, &self.overrides)?)
     }
+
+    /// The case with any stored tuning, and its device.
+    fn load_tuned(&self, device: &DeviceArgument) -> Result<(Case, Device)> {
+        let mut case = self.load()?;
+        let device = model::open_device(&case, &device.device)?;
+        match tuning::stored(&case, &device) {
+            Ok(None) => {}
+            Ok(Some(stored)) => {
+                note(format_args!("using the stored tuning: {stored}"));
+                case.tuning = stored;
+            }
+            Err(error) => note(format_args!("warning: running untuned: {error}")),
+        }
+        Ok((case, device))
+    }
 }
 
 #[derive(Args)]
@@ -76,6 +98,8 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments),
         Command::Cases { name } => cases(name.as_deref()),
         Command::Selftest(arguments) => selftest::run(&arguments),
+        Command::Tune(arguments) => tune::run(&arguments),
+        Command::Bench(arguments) => bench::run(&arguments),
         Command::Devices => devices(),
         Command::Kernel(command) => kernel::run(&command),
         Command::Validate(arguments) => validate::run(&arguments),

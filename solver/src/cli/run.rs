@@ -3,7 +3,6 @@
 use super::{CaseArguments, DeviceArgument, note};
 use crate::case::Case;
 use crate::error::Result;
-use crate::model;
 use crate::output::{Output, Status, output_times};
 use crate::run::Simulation;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -24,8 +23,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let clock = Instant::now();
-    let case = arguments.case.load()?;
-    let device = model::open_device(&case, &arguments.device.device)?;
+    let (case, device) = arguments.case.load_tuned(&arguments.device)?;
     let spinner = ProgressBar::new_spinner().with_message("setting up and compiling kernels");
     spinner.enable_steady_tick(Duration::from_millis(100));
     let simulation = Simulation::new(&case, &device);

@@ -8,8 +8,8 @@ use super::faces::{
 };
 use super::physics::{Background, air_of, background, diffusion_at};
 use super::scheme::{
-    At, DENSITY, Scheme, THETA, components, differentiate, dot, inverse_jacobian, lift, metric,
-    node_on, share, variables,
+    At, DENSITY, Scheme, THETA, along, components, differentiate, dot, inverse_jacobian, lift,
+    metric, node_on, share, variables,
 };
 use super::sources::up;
 use foehn_backends::{device, kernel};
@@ -125,11 +125,11 @@ pub fn diffusive_flux<
                     } else {
                         0.0
                     };
-                    couplings[j] = scale * (dot(S, a, b) - vertical);
+                    couplings[j] = scale * (along(S, i, a, b) - vertical);
                 }
                 for v in 0..count {
                     flux[[at.element, v, i * S.nodes + node]] =
-                        dot(S, couplings, [slopes[0][v], slopes[1][v], slopes[2][v]]);
+                        along(S, i, couplings, [slopes[0][v], slopes[1][v], slopes[2][v]]);
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use super::physics::{Air, air_at, air_of, diffusion_at, flux, sound_speed_squared};
 use super::scheme::{
-    At, MOMENTUM, Scheme, THETA, dot, lift, metric, node_on, store_variables, variables,
+    At, MOMENTUM, Scheme, THETA, along, dot, lift, metric, node_on, store_variables, variables,
 };
 use foehn_backends::{device, kernel};
 
@@ -101,14 +101,18 @@ pub fn outward<T: Real>(side: usize) -> T {
     if side == 1 { 1.0 } else { -1.0 }
 }
 
-/// The fastest wave through the `metric` of `direction` that the flux damps, times its length.
+/// A bound on the waves of two states through the `metric` of `direction`, times its length. Taking
+/// the greatest wind and the greatest sound speed apart saves a square root.
 #[device]
-fn wave_speed<T: Real>(s: Scheme, air: Air<T>, metric: [T; 3], direction: usize) -> T {
-    let wind = (dot(s, air.momentum, metric) * air.derived.inverse_density).abs();
+fn wave_speed<T: Real>(s: Scheme, a: Air<T>, b: Air<T>, direction: usize, metric: [T; 3]) -> T {
+    let wind = (along(s, direction, metric, a.momentum) * a.derived.inverse_density)
+        .abs()
+        .max((along(s, direction, metric, b.momentum) * b.derived.inverse_density).abs());
     if s.centred && direction >= s.implicit_from {
         return wind;
     }
-    wind + (sound_speed_squared(s, air) * dot(s, metric, metric)).sqrt()
+    let sound_squared = sound_speed_squared(s, a).max(sound_speed_squared(s, b));
+    wind + (sound_squared * along(s, direction, metric, metric)).sqrt()
 }
 
 /// The state beyond a face. A wall mirrors the normal momentum.
@@ -172,14 +176,9 @@ pub fn add_face<T: Real>(
     if !s.continuous {
         let metric = metric(s, site, own_node(s, point), point.direction);
         let other = air_of(s, beyond(s, air, metric, state, links, point), air.background);
-        let (own_flux, other_flux) = (flux(s, air, metric), flux(s, other, metric));
-        let speed = wave_speed(s, air, metric, point.direction).max(wave_speed(
-            s,
-            other,
-            metric,
-            point.direction,
-        ));
-        let penalty = 0.5 * lift::<T>(s) * speed;
+        let own_flux = flux(s, air, point.direction, metric);
+        let other_flux = flux(s, other, point.direction, metric);
+        let penalty = 0.5 * lift::<T>(s) * wave_speed(s, air, other, point.direction, metric);
         let weight = 0.5 * lift::<T>(s) * outward::<T>(point.side);
         for v in 0..s.variables {
             sums[v] = weight.mul_add(

@@ -77,6 +77,7 @@ fn add_volume_terms<T: Real, const SIZE: usize>(
         let here = transported(
             s,
             air,
+            line.direction,
             metric(s, site, at, line.direction),
             diffusion_at(s, diffusion, at, line.direction),
         );
@@ -98,7 +99,14 @@ fn add_volume_terms<T: Real, const SIZE: usize>(
             s,
             scratch,
             at,
-            add_divergence(s, earlier, air, metric(s, site, at, line.direction), slopes),
+            add_divergence(
+                s,
+                earlier,
+                air,
+                line.direction,
+                metric(s, site, at, line.direction),
+                slopes,
+            ),
         );
     }
 }

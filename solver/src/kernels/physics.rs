@@ -1,6 +1,6 @@
 //! The equations at one point. Nothing here knows a schedule or a neighbour.
 
-use super::scheme::{At, DENSITY, MOMENTUM, Scheme, THETA, components, dot, variables};
+use super::scheme::{At, DENSITY, MOMENTUM, Scheme, THETA, along, components, spans, variables};
 use foehn_backends::device;
 
 /// The hydrostatic reference state at a node.
@@ -152,29 +152,34 @@ pub fn sound_speed_squared<T: Real>(s: Scheme, air: Air<T>) -> T {
     s.gamma as T * total_pressure(air) * air.derived.inverse_density
 }
 
-/// The flux of 2C through `normal`, which need not be a unit vector.
+/// The flux of 2C through the contravariant vector `metric` of `direction`.
 #[device]
-pub fn flux<T: Real>(s: Scheme, air: Air<T>, normal: [T; 3]) -> [T; 5] {
-    let mass = dot(s, air.momentum, normal);
+pub fn flux<T: Real>(s: Scheme, air: Air<T>, direction: usize, metric: [T; 3]) -> [T; 5] {
+    let mass = along(s, direction, metric, air.momentum);
     let mut flux = [mass, (air.background.theta + air.theta_perturbation) * mass, 0.0, 0.0, 0.0];
     for i in 0..s.dimension {
-        flux[MOMENTUM + i] = air.velocity[i].mul_add(mass, air.pressure_perturbation * normal[i]);
+        flux[MOMENTUM + i] = if spans(s, direction, i) {
+            air.velocity[i].mul_add(mass, air.pressure_perturbation * metric[i])
+        } else {
+            air.velocity[i] * mass
+        };
     }
     flux
 }
 
-/// What is differentiated along the direction whose contravariant vector is `metric`. `diffusion`
+/// What is differentiated along `direction`, whose contravariant vector is `metric`. `diffusion`
 /// is μ `metric`·∇ of θ' and **u**.
 #[device]
 pub fn transported<T: Real>(
     s: Scheme,
     air: Air<T>,
+    direction: usize,
     metric: [T; 3],
     diffusion: [T; 4],
 ) -> [T; MOST_TRANSPORTED] {
     let mut values = [0.0; MOST_TRANSPORTED];
     // The flux of mass in 2C, and of volume in 2NC.
-    let through = dot(s, air.momentum, metric);
+    let through = along(s, direction, metric, air.momentum);
     if !s.conservative {
         for v in 0..s.variables {
             values[v] = if v == DENSITY { air.density } else { air.q[v] };
@@ -189,7 +194,7 @@ pub fn transported<T: Real>(
         }
         values[s.variables] = air.derived.scaled_pressure;
     } else {
-        let plain = flux(s, air, metric);
+        let plain = flux(s, air, direction, metric);
         for v in 0..s.variables {
             values[v] = plain[v];
         }
@@ -208,6 +213,7 @@ pub fn add_divergence<T: Real>(
     s: Scheme,
     sums: [T; 5],
     air: Air<T>,
+    direction: usize,
     metric: [T; 3],
     slopes: [T; MOST_TRANSPORTED],
 ) -> [T; 5] {
@@ -220,7 +226,7 @@ pub fn add_divergence<T: Real>(
             part[THETA] = air.background.theta.mul_add(slopes[DENSITY], part[THETA]);
         }
     } else {
-        let through = dot(s, air.velocity, metric);
+        let through = along(s, direction, metric, air.velocity);
         for v in 0..s.variables {
             part[v] = through * slopes[v];
             if v == DENSITY {
@@ -235,7 +241,9 @@ pub fn add_divergence<T: Real>(
             if s.conservative { air.background.density } else { air.derived.inverse_density };
         let force = factor * slopes[s.variables];
         for i in 0..s.dimension {
-            part[MOMENTUM + i] = metric[i].mul_add(force, part[MOMENTUM + i]);
+            if spans(s, direction, i) {
+                part[MOMENTUM + i] = metric[i].mul_add(force, part[MOMENTUM + i]);
+            }
         }
     }
     for v in 0..s.variables {

@@ -42,6 +42,8 @@ pub struct Scheme {
     pub centred: bool,
     /// Some faces meet in another way than in a box.
     pub twisted: bool,
+    /// Every element is a box along the axes, so its metric terms are one number for each direction.
+    pub upright: bool,
     /// Up is away from the origin.
     pub radial: bool,
     pub rotating: bool,
@@ -69,7 +71,8 @@ pub struct Scheme {
 }
 
 /// Where each part starts in the `site` field, which holds what never changes at a node. The
-/// contravariant vectors come first, direction by direction; a part that a run lacks is empty.
+/// contravariant vectors come first, direction by direction; a part that a run lacks is empty. In an
+/// upright scheme one component holds their lengths and then 1/J, at the element's first nodes.
 #[device]
 #[derive(Clone, Copy, Debug)]
 pub struct SiteLayout {
@@ -148,12 +151,30 @@ pub fn store_variables<T: Real>(s: Scheme, field: &mut Field<T>, at: At, values:
 /// The contravariant vector J∇ξ of `direction`.
 #[device]
 pub fn metric<T: Real>(s: Scheme, site: &Field<T>, at: At, direction: usize) -> [T; 3] {
-    components::<T, 3>(site, at, direction * s.dimension, s.dimension)
+    if !s.upright {
+        return components::<T, 3>(site, at, direction * s.dimension, s.dimension);
+    }
+    let mut vector = [0.0; 3];
+    vector[direction] = site[[at.element, 0, direction]];
+    vector
+}
+
+/// Whether the contravariant vector of `direction` has a `component` at all. A product with zero
+/// cannot be dropped for the compiler, as the other factor might be infinite.
+#[device]
+pub fn spans(s: Scheme, direction: usize, component: usize) -> bool {
+    !s.upright || direction == component
+}
+
+/// The scalar product with the contravariant vector `metric` of `direction`.
+#[device]
+pub fn along<T: Real>(s: Scheme, direction: usize, metric: [T; 3], vector: [T; 3]) -> T {
+    if s.upright { metric[direction] * vector[direction] } else { dot(s, vector, metric) }
 }
 
 #[device]
 pub fn inverse_jacobian<T: Real>(s: Scheme, site: &Field<T>, at: At) -> T {
-    site[[at.element, s.site.inverse_jacobian, at.node]]
+    site[[at.element, s.site.inverse_jacobian, if s.upright { s.dimension } else { at.node }]]
 }
 
 /// What to multiply by before the copies of a node are summed.

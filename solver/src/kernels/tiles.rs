@@ -18,6 +18,7 @@ fn transported_at<T: Real>(
     transported(
         s,
         air_at(s, state, site, at),
+        direction,
         metric(s, site, at, direction),
         diffusion_at(s, diffusion, at, direction),
     )
@@ -101,6 +102,7 @@ pub fn cube<T: Real, const S: Scheme>(
                         S,
                         earlier,
                         air_at(S, state, site, at),
+                        direction,
                         metric(S, site, at, direction),
                         slopes,
                     );
@@ -175,6 +177,7 @@ fn add_within_slices<T: Real>(
                     s,
                     earlier,
                     air_at(s, state, site, at),
+                    direction,
                     metric(s, site, at, direction),
                     slopes,
                 ),
@@ -233,7 +236,7 @@ pub fn sliced<T: Real, const S: Scheme>(
                         S,
                         sums,
                         at,
-                        add_divergence(S, held(S, own), air, metric, slopes),
+                        add_divergence(S, held(S, own), air, vertical, metric, slopes),
                     );
                 }
             }

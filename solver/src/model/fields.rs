@@ -8,7 +8,7 @@ use crate::case::{Axis, Case, Integrator};
 use crate::error::Result;
 use crate::initial::{self, InitialValues};
 use crate::kernels::scheme::Scheme;
-use crate::mesh::{Link, Mesh};
+use crate::mesh::{Link, Mesh, difference};
 use crate::reference::Reference;
 use foehn_backends::{Buffer, Device, Field, FieldShape, Number, Real};
 use rayon::prelude::*;
@@ -266,14 +266,12 @@ impl<T: Real> ElementValues<T> {
             let wind = in_kernel_order(initial.velocity);
             let share =
                 inputs.assembly.map_or(1.0, |assembly| assembly.share(element * s.nodes + node));
-            for direction in 0..s.dimension {
-                put(
-                    &mut site,
-                    direction * s.dimension,
-                    &metrics.contravariant[direction][..s.dimension],
-                );
+            if !s.upright {
+                for (direction, vector) in metrics.contravariant[..s.dimension].iter().enumerate() {
+                    put(&mut site, direction * s.dimension, &vector[..s.dimension]);
+                }
+                put(&mut site, layout.inverse_jacobian, &[1.0 / metrics.jacobian]);
             }
-            put(&mut site, layout.inverse_jacobian, &[1.0 / metrics.jacobian]);
             let members = background_members(background).into_iter().zip(s.background_varies);
             for (component, (value, _)) in
                 (layout.background..).zip(members.filter(|member| member.1))
@@ -314,6 +312,17 @@ impl<T: Real> ElementValues<T> {
                 metrics.mass * background.density,
                 wind,
             );
+        }
+        if s.upright {
+            let corners = mesh.positions(element);
+            let sides = in_kernel_order(difference(corners[s.nodes - 1], corners[0]));
+            // The area of a face, which has the same bits from both of its sides.
+            let product = |without| -> f64 {
+                (0..s.dimension).filter(|&i| i != without).map(|i| sides[i] / 2.0).product()
+            };
+            (0..s.dimension)
+                .for_each(|direction| site[direction] = T::from_f64(product(direction)));
+            site[s.dimension] = T::from_f64(product(s.dimension).recip());
         }
         Ok(ElementValues { site, state, integrals })
     }

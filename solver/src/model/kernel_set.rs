@@ -39,17 +39,35 @@ macro_rules! kernel_set {
 }
 pub(super) use kernel_set;
 
+use crate::case::{self, Case};
 use foehn_backends::{Math, Variant};
+use std::num::NonZeroU32;
 
 /// What all the kernels of a run have in common, beside their constants.
 #[derive(Clone, Copy)]
 pub struct Settings {
-    pub math: Math,
+    math: Math,
+    block_size: Option<NonZeroU32>,
+    max_registers: Option<NonZeroU32>,
 }
 
 impl Settings {
+    pub fn of(case: &Case) -> Settings {
+        let count = |setting: Option<usize>| NonZeroU32::new(setting? as u32);
+        Settings {
+            math: match case.math {
+                case::Math::Fast => Math::Fast,
+                case::Math::Strict => Math::Strict,
+            },
+            block_size: count(case.tuning.block_size),
+            max_registers: count(case.tuning.max_registers),
+        }
+    }
+
     pub fn applied_to<K>(&self, variant: Variant<K>) -> Variant<K> {
-        variant.math(self.math)
+        let variant =
+            self.block_size.into_iter().fold(variant.math(self.math), Variant::block_size);
+        self.max_registers.into_iter().fold(variant, Variant::max_registers)
     }
 }
 

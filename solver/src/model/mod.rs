@@ -19,9 +19,10 @@ use crate::mesh::Mesh;
 use crate::output::{Courant, Snapshot, SolverCounts};
 use crate::reference::Reference;
 use assembly::Assembly;
-use foehn_backends::{Device, Real, Target, Variant};
+use foehn_backends::{Device, Kernel, Real, Target, Variant};
 pub use implicit::ImplicitError;
 use plan::Plan;
+pub use plan::block_shape;
 use std::time::Duration;
 use stepper::Stepper;
 
@@ -29,6 +30,9 @@ use stepper::Stepper;
 pub trait Model {
     /// Queues one step from `time`.
     fn step(&mut self, time: f64, dt: f64) -> Result<()>;
+
+    /// Drops what only speeds up the next steps, so that a restart from here gives the same bits.
+    fn forget(&mut self);
 
     /// Of the right-hand side, so far.
     fn evaluations(&self) -> u64;
@@ -45,6 +49,9 @@ pub trait Model {
     fn snapshot(&self) -> Result<Snapshot>;
 
     fn compile_time(&self) -> Duration;
+
+    /// Each with a name of its own.
+    fn kernels(&self) -> &[(&'static str, Kernel)];
 }
 
 /// The first node to have a non-positive density or pressure, or a value that is not finite.
@@ -101,4 +108,12 @@ pub fn open_device(case: &Case, name: &str) -> Result<Device> {
         Precision::F64 => Device::open_for::<f64>(name)?,
         Precision::F32 => Device::open_for::<f32>(name)?,
     })
+}
+
+/// The elements per block that fill the device's vectors in the case's precision; 1 on a GPU.
+pub fn vector_lanes(case: &Case, device: &Device) -> usize {
+    match case.precision {
+        Precision::F64 => device.field_lanes::<f64>(),
+        Precision::F32 => device.field_lanes::<f32>(),
+    }
 }

@@ -4,8 +4,8 @@ use super::assembly::Assembly;
 use super::implicit::{ColumnGeometry, Ground, ImplicitPlan};
 use super::kernel_set::{Settings, kernel_set};
 use crate::case::{
-    Case, Direction, Equations, Flux, Forcing, Form, Integrator, Math, Profile, Schedule, Solver,
-    Space,
+    Case, Direction, Equations, Flux, Forcing, Form, Integrator, Math, Precision, Profile,
+    Schedule, Solver, Space,
 };
 use crate::kernels::diffusion::FluxKind;
 use crate::kernels::implicit::vectors;
@@ -77,16 +77,12 @@ impl<T: Real> Plan<T> {
         let parameters = forcing.as_ref().map(|file| file.parameters("forcing")).transpose()?;
         let grounded = parameters.is_some_and(|names| names.contains(&"surface_pressure"));
         let mut s = scheme(case, mesh, reference, assembly, grounded);
-        let schedule = choose_schedule::<T>(case, &mut s, vector_lanes);
+        let schedule;
+        (schedule, s.lanes, s.workers) = block_shape(case, vector_lanes);
         // Other kernels need the state brought up to date before them.
         let needs_state = s.diffusive || grounded || case.implicit.is_some();
         s.lagged = s.continuous && schedule == Schedule::Lines && !needs_state;
-        let settings = Settings {
-            math: match case.math {
-                Math::Fast => foehn_backends::Math::Fast,
-                Math::Strict => foehn_backends::Math::Strict,
-            },
-        };
+        let settings = Settings::of(case);
         let is_direct = case.implicit.is_some_and(|implicit| implicit.solver == Solver::Lu);
         let implicit = case.implicit.map(|implicit| {
             let ground = Ground { s: &s, mesh, reference, assembly };
@@ -165,10 +161,7 @@ fn scheme(
     let (variables, nodes) = (dimension + 2, mesh.nodes_per_element());
     let (continuous, conservative) =
         (method.space == Space::Cg, method.equations == Equations::Conservative);
-    let (split, diffusive) = (
-        conservative && method.form == Form::Split,
-        method.viscosity > 0.0 || method.hyperviscosity > 0.0,
-    );
+    let (split, diffusive) = (conservative && method.form == Form::Split, method.is_diffusive());
     let (heavy, at_ground) = (case.constants.gravity != 0.0, background_members(reference.at(0.0)));
     let fading = heavy && case.constants.inverse_square_gravity;
     let background_varies = match case.reference {
@@ -176,7 +169,8 @@ fn scheme(
         Profile::Stratified { .. } => [true, true, true, fading, fading],
         Profile::Isothermal { .. } => [heavy, heavy, false, fading, fading],
     };
-    let mut components = dimension * dimension;
+    let upright = case.mesh.is_upright();
+    let mut components = if upright { 0 } else { dimension * dimension };
     let mut part = |present: bool, length: usize| {
         let start = components;
         components += if present { length } else { 0 };
@@ -201,10 +195,7 @@ fn scheme(
         lanes: 1,
         workers: 1,
         variables,
-        transported: match conservative {
-            true => variables + usize::from(split),
-            false => variables + 2 + if diffusive { variables - 1 } else { 0 },
-        },
+        transported: transported(case),
         continuous,
         conservative,
         split,
@@ -217,6 +208,7 @@ fn scheme(
         },
         centred: case.implicit.is_some_and(|implicit| implicit.flux == Some(Flux::Centred)),
         twisted: !continuous && is_twisted(mesh),
+        upright,
         radial: mesh.is_sphere(),
         rotating: case.constants.rotation_rate != 0.0,
         sponge: case.sponge.is_some(),
@@ -247,27 +239,39 @@ fn is_twisted(mesh: &Mesh) -> bool {
     })
 }
 
-/// Sets Nk and Ns too. What the case leaves open is chosen to fit any GPU, or to fill a CPU's vectors.
-fn choose_schedule<T>(case: &Case, s: &mut Scheme, vector_lanes: usize) -> Schedule {
+/// The quantities that are differentiated along each direction.
+fn transported(case: &Case) -> usize {
+    let (method, variables) = (&case.method, case.mesh.dimension() + 2);
+    match method.equations {
+        Equations::Conservative => variables + usize::from(method.form == Form::Split),
+        Equations::NonConservative if method.is_diffusive() => 2 * variables + 1,
+        Equations::NonConservative => variables + 2,
+    }
+}
+
+/// The schedule, Nk and Ns. What the case leaves open is chosen to fit any GPU, or to fill a CPU's
+/// vectors.
+pub fn block_shape(case: &Case, vector_lanes: usize) -> (Schedule, usize, usize) {
     let (tuning, (least_items, most_items)) = (&case.tuning, GPU_BLOCK);
-    let on_cpu = vector_lanes > 1;
-    s.lanes = tuning.elements_per_block.unwrap_or(if on_cpu {
-        vector_lanes
-    } else {
-        least_items.div_ceil(s.nodes).next_power_of_two()
+    let (size, on_cpu) = (case.mesh.order + 1, vector_lanes > 1);
+    let plane = size.pow(case.mesh.dimension() as u32 - 1);
+    let lanes = tuning.elements_per_block.unwrap_or(match on_cpu {
+        true => vector_lanes,
+        false => least_items.div_ceil(size * plane).next_power_of_two(),
     });
-    let slice_bytes = s.transported * s.plane * s.lanes * size_of::<T>();
+    let value_bytes = if case.precision == Precision::F32 { 4 } else { 8 };
+    let slice_bytes = transported(case) * plane * lanes * value_bytes;
     let schedule = tuning.schedule.unwrap_or(match on_cpu {
         true => Schedule::Lines,
-        false if s.size * slice_bytes <= SHARED_BYTES_EVERYWHERE => Schedule::Cube,
+        false if size * slice_bytes <= SHARED_BYTES_EVERYWHERE => Schedule::Cube,
         false => Schedule::TwoPass,
     });
-    s.workers = tuning.slice_workers.unwrap_or(match schedule {
+    let workers = tuning.slice_workers.unwrap_or(match schedule {
         _ if on_cpu => 1,
-        Schedule::Lines | Schedule::Cube => s.size,
-        Schedule::Sliced | Schedule::TwoPass => (most_items / (s.plane * s.lanes))
-            .min(SHARED_BYTES_EVERYWHERE / slice_bytes)
-            .clamp(1, s.size),
+        Schedule::Lines | Schedule::Cube => size,
+        Schedule::Sliced | Schedule::TwoPass => {
+            (most_items / (plane * lanes)).min(SHARED_BYTES_EVERYWHERE / slice_bytes).clamp(1, size)
+        }
     });
-    schedule
+    (schedule, lanes, workers)
 }

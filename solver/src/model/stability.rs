@@ -21,9 +21,11 @@ pub fn step_limits<T: Real>(case: &Case) -> StepLimits<T> {
     let (in_cg, in_dg, real_limit) = match case.time.integrator {
         Integrator::Lserk => (2.31, 1.34, 4.656),
         Integrator::Rk35 => (1.86, 1.79, 6.213),
+        Integrator::Ark2 if case.implicit.is_some_and(|it| it.final_solve) => (1.15, 0.45, 2.512),
         Integrator::Ark2 => (0.7, 0.3, 2.512),
-        Integrator::Ark3 => (1.3, 0.7, 3.664),
-        Integrator::Ark4 => (1.3, 0.9, 4.234),
+        Integrator::Ark3 => (1.15, 0.7, 3.664),
+        // Beyond this, some undamped waves grow by 2 % or more in each step.
+        Integrator::Ark4 => (0.5, 0.9, 4.234),
         Integrator::Ark5 => (0.7, 0.5, 3.827),
         // Undamped waves grow by 0.75 (ωΔt)⁴ in each step, which this keeps near 1e-4.
         Integrator::Bdf2 => (0.1, 0.1, 1.333),

@@ -18,7 +18,7 @@ use crate::kernels::update::Stage;
 use crate::mesh::Mesh;
 use crate::output::{Courant, Snapshot, SolverCounts};
 use crate::reference::Reference;
-use foehn_backends::{Device, FieldShape, Real};
+use foehn_backends::{Device, FieldShape, Kernel, Real};
 use std::time::{Duration, Instant};
 
 /// Implicit steps that differ by less than this share differ only by the rounding of the clock.
@@ -28,6 +28,7 @@ pub struct Stepper<T: Real> {
     device: Device,
     pub(super) scheme: Scheme,
     kernels: Compiled<T>,
+    named_kernels: Vec<(&'static str, Kernel)>,
     pub(super) fields: Fields<T>,
     placement: Placement,
     elements: usize,
@@ -69,7 +70,8 @@ impl<T: Real> Stepper<T> {
         // Before compiling, so that a bad initial state is reported at once.
         let (fields, integrals) = Fields::new(&inputs, &plan)?;
         let start = Instant::now();
-        device.compile_all(&plan.all().into_iter().map(|kernel| kernel.1).collect::<Vec<_>>())?;
+        let (names, variants): (Vec<_>, Vec<_>) = plan.all().into_iter().unzip();
+        let named_kernels = names.into_iter().zip(device.compile_all(&variants)?).collect();
         let (kernels, compile_time) = (plan.kernels.compile(device)?, start.elapsed());
         let imex = plan
             .implicit
@@ -80,6 +82,7 @@ impl<T: Real> Stepper<T> {
             scheme: plan.scheme,
             imex: imex.transpose()?,
             kernels,
+            named_kernels,
             fields,
             placement,
             elements: mesh.element_count(),
@@ -164,9 +167,7 @@ impl<T: Real> Stepper<T> {
         let dt = *self.last_dt.insert(repeated.unwrap_or(dt));
         self.evaluate(time, dt)?;
         if let (Some(solve), Some(_)) = (imex.recipe.multistep, repeated) {
-            imex.solve(&mut self.fields, &solve, dt)?;
-            std::mem::swap(&mut self.fields.state, &mut imex.stages.newest);
-            return Ok(());
+            return self.solve_for_state(imex, &solve, dt);
         }
         // BDF2 starts afresh whenever the step changes, and will need this state next time.
         let mut first_state = None;
@@ -182,10 +183,20 @@ impl<T: Real> Stepper<T> {
             std::mem::swap(&mut self.fields.state, &mut imex.stages.newest);
             outcome?;
         }
+        match imex.recipe.final_solve {
+            Some(solve) => self.solve_for_state(imex, &solve, dt)?,
+            None => self.add_change(imex.recipe.last_weight)?,
+        }
         if let Some(state) = first_state {
             imex.stages.newest = state;
         }
-        Ok(self.add_change(imex.recipe.last_weight)?)
+        Ok(())
+    }
+
+    fn solve_for_state(&mut self, imex: &mut Imex<T>, solve: &Solve, dt: f64) -> Result<()> {
+        imex.solve(&mut self.fields, solve, dt)?;
+        std::mem::swap(&mut self.fields.state, &mut imex.stages.newest);
+        Ok(())
     }
 
     fn apply_filter(&mut self, dt: f64) -> foehn_backends::Result<()> {
@@ -216,6 +227,10 @@ impl<T: Real> Model for Stepper<T> {
             }
         }
         Ok(self.apply_filter(dt)?)
+    }
+
+    fn forget(&mut self) {
+        self.imex.iter_mut().for_each(Imex::forget);
     }
 
     fn evaluations(&self) -> u64 {
@@ -300,6 +315,10 @@ impl<T: Real> Model for Stepper<T> {
             }
         }
         Ok(snapshot)
+    }
+
+    fn kernels(&self) -> &[(&'static str, Kernel)] {
+        &self.named_kernels
     }
 
     fn compile_time(&self) -> Duration {

@@ -12,7 +12,7 @@ use plotters::style::{FontStyle, register_font};
 
 use super::colours::ColourScale;
 
-const FONT: &str = "sans-serif";
+pub const FONT: &str = "sans-serif";
 // Margins around the raster, and the place of the colour bar in the right one, in pixels.
 const LEFT: usize = 84;
 const TOP: usize = 68;
@@ -22,8 +22,8 @@ const PADDING: usize = 12;
 const BAR_GAP: usize = 24;
 const BAR_WIDTH: usize = 18;
 
-type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
-type Drawn = Result<(), Box<dyn std::error::Error + Send + Sync>>;
+pub type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+pub type Drawn = Result<(), Box<dyn std::error::Error + Send + Sync>>;
 
 /// One axis of the raster.
 pub struct Ruler {
@@ -65,18 +65,7 @@ impl Figure<'_> {
         let (width, height) = (LEFT + self.width + RIGHT, TOP + self.height() + BOTTOM);
         let mut pixels = vec![[u8::MAX; 3]; width * height];
         self.paint(&mut pixels, width);
-        let size = (width as u32, height as u32);
-        self.annotate(&BitMapBackend::with_buffer(pixels.as_flattened_mut(), size).into())
-            .map_err(io::Error::other)?;
-
-        let mut bytes = Vec::new();
-        let mut encoder = png::Encoder::new(&mut bytes, size.0, size.1);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder.set_compression(png::Compression::Fast);
-        let mut writer = encoder.write_header()?;
-        writer.write_image_data(pixels.as_flattened())?;
-        writer.finish()?;
-        Ok(bytes)
+        annotated_png(pixels, width, |canvas| self.annotate(canvas))
     }
 
     fn height(&self) -> usize {
@@ -101,19 +90,12 @@ impl Figure<'_> {
     }
 
     fn annotate(&self, canvas: &Canvas) -> Drawn {
-        static FONT_LOADED: LazyLock<bool> = LazyLock::new(|| {
-            register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).is_ok()
-        });
-        if !*FONT_LOADED {
-            return Err("the embedded font is unreadable".into());
-        }
         let centred = |size| TextStyle::from((FONT, size)).pos(Pos::new(HPos::Center, VPos::Top));
         let middle = canvas.dim_in_pixel().0 as i32 / 2;
         canvas.draw_text(self.title, &centred(22), (middle, PADDING as i32))?;
         canvas.draw_text(self.subtitle, &centred(17), (middle, 39))?;
         self.draw_axes(canvas)?;
-        self.draw_bar_axis(canvas)?;
-        Ok(canvas.present()?)
+        self.draw_bar_axis(canvas)
     }
 
     fn draw_axes(&self, canvas: &Canvas) -> Drawn {
@@ -167,6 +149,31 @@ impl Figure<'_> {
         let corners = [(left - 1, TOP - 1), (left + width, TOP + self.height())];
         Ok(canvas.draw(&Rectangle::new(corners.map(|(x, y)| (x as i32, y as i32)), BLACK))?)
     }
+}
+
+/// The file for rows of `width` pixels from the top down, once `annotate` has drawn over them.
+pub fn annotated_png(
+    mut pixels: Vec<[u8; 3]>,
+    width: usize,
+    annotate: impl FnOnce(&Canvas) -> Drawn,
+) -> io::Result<Vec<u8>> {
+    static FONT_LOADED: LazyLock<bool> =
+        LazyLock::new(|| register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).is_ok());
+    if !*FONT_LOADED {
+        return Err(io::Error::other("the embedded font is unreadable"));
+    }
+    let size = (width as u32, (pixels.len() / width) as u32);
+    annotate(&BitMapBackend::with_buffer(pixels.as_flattened_mut(), size).into())
+        .map_err(io::Error::other)?;
+
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, size.0, size.1);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(pixels.as_flattened())?;
+    writer.finish()?;
+    Ok(bytes)
 }
 
 /// `value` to nine decimals at most, which drops the rounding noise of sums such as 0.1 + 0.2.

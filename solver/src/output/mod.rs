@@ -1,5 +1,6 @@
 //! The files that a run leaves in its output directory.
 
+mod benchmark;
 mod chart;
 mod colours;
 mod datasets;
@@ -21,6 +22,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+pub use benchmark::{Benchmark, KernelRow};
 pub use sampler::{Grid, Levels, Sampler};
 pub use snapshot::Snapshot;
 pub use summary::{Courant, Seconds, SolverCounts, Status, Summary};
@@ -127,7 +129,7 @@ impl Output {
     /// Ends the output with `summary.json`.
     pub fn finish(self, summary: &Summary) -> Result<(), OutputError> {
         at_path(&self.directory, summary::FILE_NAME, |path| {
-            write_new(path, summary.to_json()?.as_bytes())
+            write_new(path, summary::versioned_json(summary).as_bytes())
         })
     }
 }

@@ -74,17 +74,17 @@ pub struct Seconds {
     pub output: f64,
 }
 
-impl Summary<'_> {
-    pub(super) fn to_json(&self) -> serde_json::Result<String> {
-        #[derive(Serialize)]
-        struct Versioned<'a> {
-            format_version: u32,
-            version: &'a str,
-            #[serde(flatten)]
-            summary: &'a Summary<'a>,
-        }
-        let version = env!("CARGO_PKG_VERSION");
-        let versioned = Versioned { format_version: FORMAT_VERSION, version, summary: self };
-        Ok(serde_json::to_string_pretty(&versioned)? + "\n")
+/// The fields of `contents`, after the versions of the format and of the program.
+pub(super) fn versioned_json(contents: &impl Serialize) -> String {
+    #[derive(Serialize)]
+    struct Versioned<'a, T> {
+        format_version: u32,
+        version: &'a str,
+        #[serde(flatten)]
+        contents: &'a T,
     }
+    let versioned =
+        Versioned { format_version: FORMAT_VERSION, version: env!("CARGO_PKG_VERSION"), contents };
+    // Only a path that is not Unicode can fail, and the command line and TOML allow none.
+    serde_json::to_string_pretty(&versioned).expect("every key and path is text") + "\n"
 }

@@ -8,6 +8,7 @@ mod acoustic_wave;
 mod bubbles;
 mod criterion;
 mod density_current;
+mod global;
 mod gravity_wave;
 mod linear_waves;
 mod mountains;
@@ -40,4 +41,6 @@ pub const SUITES: &[Suite] = &[
     Suite { name: "rising-bubble-3d", run: bubbles::rising_3d },
     Suite { name: "acoustic-wave", run: acoustic_wave::validate },
     Suite { name: "rest", run: rest::validate },
+    Suite { name: "baroclinic-wave", run: global::baroclinic_wave },
+    Suite { name: "held-suarez", run: global::held_suarez },
 ];

@@ -5,20 +5,6 @@ use foehn_tests::skip;
 
 const SMALL_BUBBLE: &[&str] = &["mesh.order=4", "mesh.elements=[5,5]"];
 
-/// The command must stop with `status` and one message that has all of `words`.
-#[track_caller]
-fn refused(foehn: Foehn, status: i32, words: &[&str]) -> Outcome {
-    let outcome = foehn.run();
-    assert_eq!(outcome.status, status, "{}", outcome.stderr);
-    assert_eq!(outcome.stderr.matches("error:").count(), 1, "{}", outcome.stderr);
-    assert!(
-        words.iter().all(|word| outcome.stderr.contains(word)),
-        "expected {words:?} in:\n{}",
-        outcome.stderr
-    );
-    outcome
-}
-
 #[test]
 fn a_default_run_writes_a_grid_pictures_and_a_summary() {
     let run = Foehn::new("run rising-bubble")

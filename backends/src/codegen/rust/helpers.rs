@@ -352,6 +352,33 @@ impl Helpers {
         })
     }
 
+    /// Completes the array `loaded`, which holds the route's first two runs from each of `pointers`.
+    pub fn load_other_runs(&mut self, ty: ScalarType, pointers: &str, route: &str) -> String {
+        let u64 = ScalarType::U64;
+        self.plain(format!("load_other_runs_{ty}"), &[pointers, route, "&mut loaded"], |this| {
+            let lanes = this.ramp("0", 1);
+            let starts = this.binary(BinaryOp::Sub, u64, "r.indices", &lanes);
+            let (start, spread) =
+                (this.extract(u64, "starts", "first_on(left)"), this.splat(u64, "start"));
+            let same = this.compare(Comparison::Eq, u64, "starts", &spread);
+            let load = this.load(ty, "at(p[k], start)", Some("run"));
+            let merged = this.select(ty, "run", &load, "loaded[k]");
+            format!(
+                "<const K: usize>(p: [*mut {ty}; K], r: Route, loaded: &mut [{}; K]) {{
+    let (starts, mut left) = ({starts}, r.all & !(r.runs[0] | r.runs[1]));
+    while left != 0 {{
+        let start = {start};
+        let run = left & {same};
+        let mut k = 0;
+        while k < K {{ loaded[k] = {merged}; k += 1; }}
+        left &= !run;
+    }}
+}}",
+                vector_name(ty)
+            )
+        })
+    }
+
     pub fn store_by_route(
         &mut self,
         ty: ScalarType,

@@ -147,16 +147,20 @@ impl Writer<'_> {
         }
         let (ty, route) = (self.kernel.node(value).ty, self.route(place));
         let mut each = |load: fn(&mut super::Helpers, ScalarType, &str, &str) -> String| {
-            pointers
-                .iter()
-                .map(|pointer| load(&mut self.helpers, ty, pointer, &route) + ", ")
-                .collect::<String>()
+            let loads = pointers.iter().map(|pointer| load(&mut self.helpers, ty, pointer, &route));
+            loads.collect::<Vec<_>>().join(", ")
         };
-        let (gathered, in_runs) =
-            (each(super::Helpers::gather_by_route), each(super::Helpers::load_by_route));
+        let (names, in_runs) = (names.join(", "), each(super::Helpers::load_by_route));
+        if pointers.len() == 1 {
+            let gathered = each(super::Helpers::gather_by_route);
+            return self.code.line(format_args!(
+                "let {names} = if {route}.scattered {{ {gathered} }} else {{ {in_runs} }};"
+            ));
+        }
+        // Finding another run once costs less than a gather for each of several loads.
+        let rest = self.helpers.load_other_runs(ty, &format!("[{}]", pointers.join(", ")), &route);
         self.code.line(format_args!(
-            "let ({},) = if {route}.scattered {{ ({gathered}) }} else {{ ({in_runs}) }};",
-            names.join(", ")
+            "let [{names}] = {{ let mut loaded = [{in_runs}]; if {route}.scattered {{ {rest} }} loaded }};"
         ));
     }
 

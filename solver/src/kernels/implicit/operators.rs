@@ -11,8 +11,8 @@ use crate::kernels::assembly::{summed, tangent};
 use crate::kernels::faces::{FacePoint, LINK_PARTS, is_wall, opposite};
 use crate::kernels::physics::{background, is_stratified};
 use crate::kernels::scheme::{
-    At, Scheme, components, differentiate, dot, inverse_jacobian, lift, metric, node_on, share,
-    store_variables, variables,
+    At, Scheme, along, components, differentiate, dot, inverse_jacobian, lift, metric, node_on,
+    share, spans, store_variables, variables,
 };
 use crate::kernels::sources::up;
 use foehn_backends::{device, kernel};
@@ -97,7 +97,9 @@ pub fn pressure_force<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; 
                             let (metric, scale) =
                                 (metric(S, site, at, j), slope * inverse_jacobian(S, site, at));
                             for i in 0..S.dimension {
-                                gradient[i] += scale * metric[i];
+                                if spans(S, j, i) {
+                                    gradient[i] += scale * metric[i];
+                                }
                             }
                         }
                         let e = if has_source { variables(S, source, at) } else { [0.0; 5] };
@@ -163,7 +165,7 @@ pub fn pressure_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S
                 for m in 0..S.size {
                     let at = At { element, node: node_on(S, direction, m, line) };
                     let vector = components::<T, 3>(vectors, at, 0, S.dimension);
-                    flows[m] = dot(S, metric(S, site, at, direction), vector);
+                    flows[m] = along(S, direction, metric(S, site, at, direction), vector);
                     densities[m] = background(S, site, at).density;
                 }
                 let mut beyond = [-flows[0], -flows[S.size - 1]];
@@ -178,7 +180,7 @@ pub fn pressure_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S
                             0,
                             S.dimension,
                         );
-                        beyond[side] = dot(S, metric(S, site, at, direction), other);
+                        beyond[side] = along(S, direction, metric(S, site, at, direction), other);
                     }
                 }
                 let (slopes, mut product) =
@@ -235,7 +237,7 @@ pub fn wave_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
                     let at = At { element, node: node_on(S, direction, m, line) };
                     let here = variables(S, waves, at);
                     pressures[m] = here[PRESSURE];
-                    flows[m] = dot(S, metric(S, site, at, direction), vector_of(here));
+                    flows[m] = along(S, direction, metric(S, site, at, direction), vector_of(here));
                     densities[m] = background(S, site, at).density;
                 }
                 let (mut others, mut flows_beyond) = ([[0.0; 5]; 2], [0.0; 2]);

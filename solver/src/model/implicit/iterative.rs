@@ -13,6 +13,10 @@ use crate::model::kernel_set::planned;
 use crate::model::placement::Placement;
 use crate::output::SolverCounts;
 use foehn_backends::{Buffer, Device, Field, FieldShape, Real};
+use std::collections::{BTreeMap, VecDeque};
+
+/// The weights that extrapolate one, two or three earlier solutions. More would magnify their errors.
+const EXTRAPOLATION: [&[f64]; 4] = [&[], &[1.0], &[2.0, -1.0], &[3.0, -3.0, 1.0]];
 
 /// What applying the operator needs.
 struct Workspace<T: Real> {
@@ -40,6 +44,9 @@ pub struct Iterative<T: Real> {
     work: Workspace<T>,
     /// With the λ that it is for.
     preconditioner: Option<(f64, Polynomial)>,
+    /// For each stage, its solutions in the latest steps, the newest first; and the step's length.
+    earlier: BTreeMap<usize, VecDeque<Field<T>>>,
+    earlier_dt: f64,
 }
 
 impl<T: Real> Iterative<T> {
@@ -75,7 +82,19 @@ impl<T: Real> Iterative<T> {
             (false, true) => Symmetry::Skew,
             (false, false) => Symmetry::None,
         };
-        Ok(Iterative { settings, symmetry, work, preconditioner: None })
+        Ok(Iterative {
+            settings,
+            symmetry,
+            work,
+            preconditioner: None,
+            earlier: BTreeMap::new(),
+            earlier_dt: 0.0,
+        })
+    }
+
+    /// Drops the earlier solutions, so that what follows depends on the state alone.
+    pub fn forget(&mut self) {
+        self.work.spare.extend(std::mem::take(&mut self.earlier).into_values().flatten());
     }
 
     pub(super) fn solve(
@@ -100,6 +119,10 @@ impl<T: Real> Iterative<T> {
             &mut self.work.source,
         )?;
         let Implicit { solver, tolerance, preconditioner_degree: degree, .. } = self.settings;
+        if std::mem::replace(&mut self.earlier_dt, task.dt) != task.dt {
+            self.forget();
+        }
+        let earlier = self.earlier.entry(task.combination.first_row).or_default();
         let lambda = T::from_f64(task.lambda);
         let mut system = Operator { work: &mut self.work, fields: f, lambda, applications: 0 };
         let preconditioner = match &self.preconditioner {
@@ -115,8 +138,23 @@ impl<T: Real> Iterative<T> {
         let (mut x, mut right_side) = (system.vector()?, system.vector()?);
         system.scale(0.0, &mut x)?;
         system.residual_of(&x, &mut right_side)?;
-        let Outcome { iterations, residual } =
-            krylov::solve(&mut system, &self.settings, preconditioner, &mut right_side, &mut x)?;
+        let norm = system.dot(&right_side, &right_side)?.sqrt();
+        let mut left = norm;
+        if !earlier.is_empty() && norm > 0.0 {
+            for (solution, &weight) in earlier.iter().zip(EXTRAPOLATION[earlier.len()]) {
+                system.combine(weight, solution, 1.0, &mut x)?;
+            }
+            system.residual_of(&x, &mut right_side)?;
+            left = system.dot(&right_side, &right_side)?.sqrt();
+        }
+        let Outcome { iterations, residual } = krylov::solve(
+            &mut system,
+            &self.settings,
+            preconditioner,
+            [norm, left],
+            &mut right_side,
+            &mut x,
+        )?;
         counts.add(iterations as u64);
         if residual.is_nan() || residual > tolerance {
             return Err(
@@ -129,14 +167,18 @@ impl<T: Real> Iterative<T> {
         }
         // With its residual added, x obeys the continuity equation to rounding.
         if task.conserving {
-            system.combine(1.0, &right_side, 1.0, &mut x)?;
+            system.combine(1.0, &x, 1.0, &mut right_side)?;
         }
         counts.operator_applications += system.applications;
         let w = &mut self.work;
         let velocity = if w.continuous { &w.velocity } else { &w.force };
         let correct = planned(&w.kernels.correct);
-        correct.launch(lambda, &x, velocity, &w.source, &f.site, &mut stages.newest)?;
-        w.spare.extend([x, right_side]);
+        let solution = if task.conserving { &right_side } else { &x };
+        correct.launch(lambda, solution, velocity, &w.source, &f.site, &mut stages.newest)?;
+        earlier.push_front(x);
+        w.spare.extend(
+            earlier.drain(earlier.len().min(EXTRAPOLATION.len() - 1)..).chain([right_side]),
+        );
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! The iterative solvers of H x = b. They start from zero, and touch vectors only through a
+//! The iterative solvers of H x = b. They touch vectors only through a
 //! [`System`], which keeps them on the device.
 
 use super::polynomial::Polynomial;
@@ -74,33 +74,33 @@ impl Goal {
 
     fn is_over(&self) -> bool {
         /// Beyond this the iteration is diverging, and would soon overflow.
-        const HOPELESS: f64 = 1e8;
+        const HOPELESS: f64 = 1e15;
         let Outcome { iterations, residual } = self.outcome;
         iterations >= self.most || !(residual > self.tolerance && residual < HOPELESS)
     }
 }
 
-/// `x` is zero on entry, and `b` is overwritten.
+/// Improves the guess `x`, whose residual is `r`. The norms are those of b and of `r`.
 pub fn solve<S: System>(
     system: &mut S,
     settings: &Implicit,
     preconditioner: &Polynomial,
-    b: &mut S::Vector,
+    [norm, left]: [f64; 2],
+    r: &mut S::Vector,
     x: &mut S::Vector,
 ) -> Result<Outcome> {
-    let norm = system.dot(b, b)?.sqrt();
-    if norm == 0.0 {
-        return Ok(Outcome { iterations: 0, residual: 0.0 });
+    let outcome = Outcome { iterations: 0, residual: if left == 0.0 { 0.0 } else { left / norm } };
+    if outcome.residual <= settings.tolerance {
+        return Ok(outcome);
     }
-    let outcome = Outcome { iterations: 0, residual: 1.0 };
     let mut goal =
         Goal { norm, tolerance: settings.tolerance, most: settings.max_iterations, outcome };
     let k = preconditioner;
     match settings.solver {
-        Solver::Cg => conjugate_gradients(system, k, &mut goal, b, x)?,
-        Solver::Bicgstab => bicgstab(system, k, &mut goal, b, x)?,
-        Solver::Richardson => richardson(system, k, &mut goal, b, x)?,
-        Solver::Gmres | Solver::Lu => gmres(system, k, &mut goal, settings.restart, b, x)?,
+        Solver::Cg => conjugate_gradients(system, k, &mut goal, r, x)?,
+        Solver::Bicgstab => bicgstab(system, k, &mut goal, r, x)?,
+        Solver::Richardson => richardson(system, k, &mut goal, r, x)?,
+        Solver::Gmres | Solver::Lu => gmres(system, k, &mut goal, settings.restart, r, x)?,
     }
     Ok(goal.outcome)
 }
@@ -176,7 +176,8 @@ fn bicgstab<S: System>(
     /// The method starts afresh when the cosine between r and its shadow falls below this.
     const BREAKDOWN: f64 = 1e-12;
     with_vectors(system, |system, [shadow, p, z, v, t]| {
-        let (mut alignment, mut shadow_norm, mut norm) = (0.0_f64, 0.0, goal.norm);
+        let (mut alignment, mut shadow_norm, mut norm) =
+            (0.0_f64, 0.0, goal.outcome.residual * goal.norm);
         loop {
             if alignment.abs() <= BREAKDOWN * shadow_norm * norm {
                 system.combine(1.0, r, 0.0, shadow)?;

@@ -101,8 +101,11 @@ impl<T: Real> Imex<T> {
         plan: &ImplicitPlan<T>,
         combine: Option<&combine<T>>,
     ) -> Result<Self> {
-        let (device, slots, recipe) =
-            (inputs.device, inputs.placement.slots(), Recipe::of(inputs.case.time.integrator));
+        let (device, slots, recipe) = (
+            inputs.device,
+            inputs.placement.slots(),
+            Recipe::of(inputs.case.time.integrator, plan.settings.final_solve),
+        );
         let state = |elements| {
             device.field(FieldShape {
                 elements,
@@ -126,6 +129,13 @@ impl<T: Real> Imex<T> {
         };
         let blocks = (slots / s.lanes) as u32;
         Ok(Imex { recipe, stages, counts: SolverCounts::default(), method, blocks })
+    }
+
+    /// Makes the coming steps depend on the state alone, and on the one before in BDF2.
+    pub fn forget(&mut self) {
+        if let Method::Iterative(iterative) = &mut self.method {
+            iterative.forget();
+        }
     }
 
     /// Finds the next stage, given the change of the one before in `fields`.

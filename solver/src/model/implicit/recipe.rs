@@ -112,7 +112,7 @@ pub struct Solve {
     pub gamma: f64,
     /// The stage's time, as a fraction of the step.
     pub at: f64,
-    /// The solution is the next state, as in BDF2.
+    /// The solution is the next state, and no mere stage.
     pub becomes_state: bool,
 }
 
@@ -121,6 +121,8 @@ pub struct Recipe {
     pub solves: Vec<Solve>,
     /// The weight of the last stage's change in the step.
     pub last_weight: f64,
+    /// Takes the place of simply adding that change.
+    pub final_solve: Option<Solve>,
     pub multistep: Option<Solve>,
     pub weights: Vec<[f64; 3]>,
     /// The entries of the history.
@@ -128,7 +130,7 @@ pub struct Recipe {
 }
 
 impl Recipe {
-    pub fn of(integrator: Integrator) -> Recipe {
+    pub fn of(integrator: Integrator, final_solve: bool) -> Recipe {
         let ark = match integrator {
             Integrator::Ark3 => &ARK3,
             Integrator::Ark4 => &ARK4,
@@ -136,6 +138,15 @@ impl Recipe {
             _ => &ARK2,
         };
         let mut recipe = Recipe::of_ark(ark);
+        if final_solve {
+            // e is the step's usual result less its last stage.
+            let first_row = recipe.weights.len();
+            let combination =
+                Combination { first_row, has_departure: true, ..Combination::default() };
+            recipe.weights.extend([[ark.gamma, ark.gamma, 0.0], [0.0, -1.0, 0.0]]);
+            recipe.final_solve =
+                Some(Solve { combination, gamma: ark.gamma, at: 1.0, becomes_state: true });
+        }
         if integrator == Integrator::Bdf2 {
             // The terms are the newest K, the state before less this one, and the K before.
             let combination = Combination {
@@ -180,6 +191,13 @@ impl Recipe {
             let at = explicit.iter().sum();
             solves.push(Solve { combination, gamma: ark.gamma, at, becomes_state: false });
         }
-        Recipe { solves, last_weight: ark.gamma, multistep: None, weights, history: history.len() }
+        Recipe {
+            solves,
+            last_weight: ark.gamma,
+            final_solve: None,
+            multistep: None,
+            weights,
+            history: history.len(),
+        }
     }
 }

@@ -1,0 +1,282 @@
+//! Finds the parameters with which some work runs fastest on a device, and remembers them.
+
+mod kernel;
+mod rehearsal;
+mod store;
+
+pub(crate) use rehearsal::Rehearsal;
+
+use crate::device::Device;
+use crate::error::{Error, Result};
+use crate::profile::median;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{self, Display};
+use std::time::{Duration, Instant};
+
+const DEFAULT_BUDGET: Duration = Duration::from_secs(120);
+/// Each timing lasts at least this long, and a challenger gets at most this many.
+const TIMING: Duration = Duration::from_millis(15);
+const ROUNDS: usize = 9;
+/// A challenger must win all rounds but two, and by this much in the median.
+const WINNING_RATIO: f64 = 0.97;
+const ALLOWED_LOSSES: usize = 2;
+
+/// A value for each of a [`Tuner`]'s parameters. Index it by their names.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+pub struct Choice(BTreeMap<String, usize>);
+
+impl Choice {
+    /// `None` if the tuner has no such parameter.
+    pub fn get(&self, name: &str) -> Option<usize> {
+        self.0.get(name).copied()
+    }
+}
+
+impl std::ops::Index<&str> for Choice {
+    type Output = usize;
+
+    /// # Panics
+    /// If the tuner has no such parameter.
+    fn index(&self, name: &str) -> &usize {
+        self.0.get(name).unwrap_or_else(|| panic!("`{name}` is not among the parameters: {self}"))
+    }
+}
+
+impl Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let pairs: Vec<_> =
+            self.0.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+        f.write_str(&pairs.join(", "))
+    }
+}
+
+/// Values that every candidate must reproduce.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    values: Vec<f64>,
+    tolerance: f64,
+}
+
+impl Answer {
+    /// Each value may be off by `tolerance` times the largest finite one.
+    pub fn new(values: Vec<f64>, tolerance: f64) -> Answer {
+        Answer { values, tolerance }
+    }
+
+    fn is_matched_by(&self, other: &Answer) -> bool {
+        let sizes = self.values.iter().map(|value| value.abs()).filter(|size| size.is_finite());
+        let limit = self.tolerance * sizes.fold(0.0, f64::max);
+        let is_close =
+            |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= limit || (a.is_nan() && b.is_nan());
+        self.values.len() == other.values.len()
+            && self.values.iter().zip(&other.values).all(is_close)
+    }
+}
+
+fn agree(expected: &[Answer], found: &[Answer]) -> bool {
+    expected.len() == found.len() && expected.iter().zip(found).all(|(a, b)| a.is_matched_by(b))
+}
+
+/// One candidate, ready to run on data of its own.
+pub trait Trial {
+    /// What can go wrong. It rules out any candidate but the first.
+    type Error: From<Error> + Display;
+
+    /// Queues the work once.
+    fn run(&mut self) -> std::result::Result<(), Self::Error>;
+
+    /// Is called once, after the first run.
+    fn answers(&mut self) -> std::result::Result<Vec<Answer>, Self::Error>;
+}
+
+/// What became of a candidate.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It is the best so far. The number is its time over that of the best before it.
+    Faster(f64),
+    /// It is slower, or not surely faster. The number is its time over that of the best.
+    NoFaster(f64),
+    /// Its answers differ from those of the first candidate.
+    Wrong,
+    /// It could not be built or run, for this reason.
+    Failed(String),
+}
+
+impl Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Verdict::Faster(ratio) => write!(f, "{ratio:.2} of the time; the best so far"),
+            Verdict::NoFaster(ratio) => write!(f, "{ratio:.2} of the time"),
+            Verdict::Wrong => f.write_str("a wrong result"),
+            Verdict::Failed(reason) => {
+                write!(f, "ruled out: {}", reason.lines().next().unwrap_or(""))
+            }
+        }
+    }
+}
+
+/// The end of a search.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Tuned {
+    /// The winner.
+    pub choice: Choice,
+    /// Its time over that of the first candidate.
+    pub ratio: f64,
+    /// Whether the budget allowed every candidate that the search wanted.
+    pub is_complete: bool,
+}
+
+type Progress<'a> = Box<dyn FnMut(&Choice, &Verdict) + 'a>;
+
+/// A search over named parameters. It changes one at a time, and keeps a change only if it is faster
+/// in turn with the best so far, round after round, which a noisy machine seldom fakes.
+pub struct Tuner<'a> {
+    device: Device,
+    problem: String,
+    parameters: Vec<(String, Vec<usize>)>,
+    budget: Duration,
+    progress: Progress<'a>,
+}
+
+impl<'a> Tuner<'a> {
+    /// Winners are stored under the device and `problem`, which names a class of like problems.
+    pub fn new(device: &Device, problem: &str) -> Self {
+        Tuner {
+            device: device.clone(),
+            problem: problem.to_owned(),
+            parameters: Vec::new(),
+            budget: DEFAULT_BUDGET,
+            progress: Box::new(|_, _| {}),
+        }
+    }
+
+    /// Adds a parameter with its default, which must give the right answers, and its other values.
+    /// Parameters and values are tried in the order given.
+    #[must_use]
+    pub fn parameter(
+        mut self,
+        name: &str,
+        default: usize,
+        others: impl IntoIterator<Item = usize>,
+    ) -> Self {
+        self.parameters.retain(|known| known.0 != name);
+        self.parameters.push((name.to_owned(), std::iter::once(default).chain(others).collect()));
+        self
+    }
+
+    /// No candidate is started unless it is likely to end within this time. The default is 2 minutes.
+    #[must_use]
+    pub fn budget(mut self, budget: Duration) -> Self {
+        self.budget = budget;
+        self
+    }
+
+    /// `progress` hears of each candidate after the first.
+    #[must_use]
+    pub fn on_progress(mut self, progress: impl FnMut(&Choice, &Verdict) + 'a) -> Self {
+        self.progress = Box::new(progress);
+        self
+    }
+
+    fn default_choice(&self) -> Choice {
+        Choice(self.parameters.iter().map(|(name, values)| (name.clone(), values[0])).collect())
+    }
+
+    /// The winner of an earlier search, with defaults for any parameters that are new since. It is an
+    /// error if the file is damaged or holds a value that is not on offer.
+    pub fn stored(&self) -> Result<Option<Choice>> {
+        let entry = store::Entry::new(&self.device, &self.problem)?;
+        let Some(stored) = entry.read()? else { return Ok(None) };
+        let mut choice = self.default_choice();
+        for (name, values) in &self.parameters {
+            match stored.get(name) {
+                Some(value) if values.contains(&value) => {
+                    drop(choice.0.insert(name.clone(), value))
+                }
+                Some(value) => return Err(entry.unusable(format!("{name} cannot be {value}"))),
+                None => {}
+            }
+        }
+        Ok(Some(choice))
+    }
+
+    /// Searches, whatever is stored, and stores the winner. Two trials live at a time.
+    pub fn search<T: Trial>(
+        &mut self,
+        mut prepare: impl FnMut(&Choice) -> std::result::Result<T, T::Error>,
+    ) -> std::result::Result<Tuned, T::Error> {
+        let (start, entry) = (Instant::now(), store::Entry::new(&self.device, &self.problem)?);
+        let mut tuned = Tuned { choice: self.default_choice(), ratio: 1.0, is_complete: true };
+        let mut best = prepare(&tuned.choice)?;
+        best.run()?;
+        let expected = best.answers()?;
+        let (mut tried, mut longest) = (BTreeSet::from([tuned.choice.clone()]), start.elapsed());
+        let changes =
+            || self.parameters.iter().flat_map(|(name, all)| all.iter().map(move |&v| (name, v)));
+        // A winner makes all its neighbours new, so go round until a whole round has none.
+        let (mut cycle, mut left) = (changes().cycle(), changes().count());
+        while let Some((name, value)) = cycle.next().filter(|_| left > 0) {
+            left -= 1;
+            let mut choice = tuned.choice.clone();
+            choice.0.insert(name.clone(), value);
+            if !tried.insert(choice.clone()) {
+                continue;
+            }
+            if start.elapsed() + longest > self.budget {
+                tuned.is_complete = false;
+                break;
+            }
+            let clock = Instant::now();
+            let mut challenge = || {
+                let mut trial = prepare(&choice)?;
+                trial.run()?;
+                if !agree(&expected, &trial.answers()?) {
+                    return Ok(Verdict::Wrong);
+                }
+                let verdict = race(&self.device, &mut trial, &mut best)?;
+                if let Verdict::Faster(ratio) = verdict {
+                    (best, left) = (trial, changes().count());
+                    (tuned.choice, tuned.ratio) = (choice.clone(), tuned.ratio * ratio);
+                }
+                Ok(verdict)
+            };
+            let verdict =
+                challenge().unwrap_or_else(|error: T::Error| Verdict::Failed(error.to_string()));
+            longest = longest.max(clock.elapsed());
+            (self.progress)(&choice, &verdict);
+        }
+        entry.write(&tuned.choice)?;
+        Ok(tuned)
+    }
+}
+
+fn race<T: Trial>(
+    device: &Device,
+    challenger: &mut T,
+    best: &mut T,
+) -> std::result::Result<Verdict, T::Error> {
+    let time = |trial: &mut T, runs: u32| -> std::result::Result<f64, T::Error> {
+        let start = Instant::now();
+        (0..runs).try_for_each(|_| trial.run())?;
+        device.synchronize()?;
+        Ok(start.elapsed().as_secs_f64())
+    };
+    let once = time(best, 1)?.max(time(challenger, 1)?);
+    let runs = (TIMING.as_secs_f64() / once).clamp(1.0, 1e4) as u32;
+    let (mut ratios, mut losses) = (Vec::new(), 0);
+    while ratios.len() < ROUNDS && losses <= ALLOWED_LOSSES {
+        // They take turns to go first, so that a drift favours neither.
+        let ratio = match ratios.len() % 2 {
+            0 => time(challenger, runs)? / time(best, runs)?,
+            _ => (time(best, runs)? / time(challenger, runs)?).recip(),
+        };
+        losses += usize::from(ratio >= 1.0);
+        ratios.push(ratio);
+    }
+    Ok(match median(ratios) {
+        ratio if ratio < WINNING_RATIO && losses <= ALLOWED_LOSSES => Verdict::Faster(ratio),
+        ratio => Verdict::NoFaster(ratio),
+    })
+}
