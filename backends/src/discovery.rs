@@ -41,12 +41,18 @@ impl Device {
 
     /// Like [`Device::open`], but `auto` passes over devices that cannot compute with `T`.
     pub fn open_for<T: Real>(name: &str) -> Result<Device> {
+        Device::open_shared::<T>(name, 0)
+    }
+
+    /// Like [`Device::open_for`], for one of several processes on a host, which are numbered from 0.
+    /// Unless `name` has a number, they are dealt out over its GPUs in turn.
+    pub fn open_shared<T: Real>(name: &str, process: usize) -> Result<Device> {
         let lowered = name.trim().to_ascii_lowercase();
         let (back_end, rest) = lowered.split_once(':').unwrap_or((&lowered, ""));
         let mut options = Options::parse(name, rest);
         let driver = match (back_end, ACCELERATORS.iter().find(|known| known.0 == back_end)) {
-            (_, Some(&(back_end, find))) => numbered(name, back_end, find, rest)?,
-            ("auto", _) if rest.is_empty() => fastest(T::TYPE == ScalarType::F64)?,
+            (_, Some(&(back_end, find))) => numbered(name, back_end, find, rest, process)?,
+            ("auto", _) if rest.is_empty() => fastest(T::TYPE == ScalarType::F64, process)?,
             ("cpu", _) => cpu::open(&mut options)?,
             ("check", _) => check::open(&mut options)?,
             _ => {
@@ -80,14 +86,19 @@ impl Device {
     }
 }
 
-fn numbered(name: &str, back_end: &str, find: Finder, number: &str) -> Result<Box<dyn Driver>> {
-    let position: usize = match number {
-        "" => 0,
-        _ => number.parse().map_err(|_| {
+fn numbered(
+    name: &str,
+    back_end: &str,
+    find: Finder,
+    number: &str,
+    process: usize,
+) -> Result<Box<dyn Driver>> {
+    let chosen =
+        (!number.is_empty()).then(|| number.parse::<usize>()).transpose().map_err(|_| {
             Options::parse(name, "").refuse(format!("expected a number after `{back_end}:`"))
-        })?,
-    };
+        })?;
     let mut found = find().map_err(|reason| Error::unavailable(name, reason))?;
+    let position = chosen.unwrap_or(process % found.len().max(1));
     if position >= found.len() {
         let known: Vec<String> = found.iter().map(|candidate| candidate.info.to_string()).collect();
         return Err(Error::unavailable(name, format!("there is only {}", known.join(", "))));
@@ -95,20 +106,15 @@ fn numbered(name: &str, back_end: &str, find: Finder, number: &str) -> Result<Bo
     (found.swap_remove(position).open)()
 }
 
-fn fastest(needs_f64: bool) -> Result<Box<dyn Driver>> {
+fn fastest(needs_f64: bool, process: usize) -> Result<Box<dyn Driver>> {
     for (_, find) in ACCELERATORS {
         let usable = |candidate: &Candidate| {
             candidate.speed.is_some() && (candidate.info.has_f64 || !needs_f64)
         };
-        // Reversed, so that the first of equal devices wins.
-        if let Some(best) = find()
-            .unwrap_or_default()
-            .into_iter()
-            .filter(usable)
-            .rev()
-            .max_by_key(|candidate| candidate.speed)
-        {
-            return (best.open)();
+        let mut found: Vec<_> = find().unwrap_or_default().into_iter().filter(usable).collect();
+        found.sort_by_key(|candidate| std::cmp::Reverse(candidate.speed));
+        if !found.is_empty() {
+            return (found.swap_remove(process % found.len()).open)();
         }
     }
     cpu::open(&mut Options::parse("cpu", ""))

@@ -21,10 +21,20 @@ pub struct Basis {
 }
 
 impl Basis {
+    /// Order 0 is the midpoint rule, for finite volumes.
+    ///
     /// # Panics
-    /// Unless `order` is from 1 to [`MAX_ORDER`].
+    /// If `order` exceeds [`MAX_ORDER`].
     pub fn new(order: usize) -> Self {
-        assert!((1..=MAX_ORDER).contains(&order), "unsupported order {order}");
+        assert!(order <= MAX_ORDER, "unsupported order {order}");
+        if order == 0 {
+            return Self {
+                nodes: vec![0.0],
+                weights: vec![2.0],
+                derivative: vec![0.0],
+                barycentric: vec![1.0],
+            };
+        }
         let size = order + 1;
         let nodes: Vec<_> = (0..size)
             .map(|i| (lobatto_node(order, i) - lobatto_node(order, order - i)) / 2.0)
@@ -71,6 +81,30 @@ impl Basis {
             above *= x - node;
         }
         weights
+    }
+
+    /// The values of a lattice, combined along each direction by each row of `weights`.
+    pub fn resampled(values: Vec<f64>, dimension: usize, weights: &[Vec<f64>]) -> Vec<f64> {
+        // Each pass does the fastest direction, and makes it the slowest.
+        (0..dimension).fold(values, |values, _| {
+            let mut combined = Vec::new();
+            for row in weights {
+                let sum = |line: &[f64]| {
+                    line.iter().zip(row).map(|(value, weight)| value * weight).sum::<f64>()
+                };
+                combined.extend(values.chunks_exact(row.len()).map(sum));
+            }
+            combined
+        })
+    }
+
+    /// The weights for the ends of `intervals` equal parts of the element.
+    pub fn even_weights(&self, intervals: usize) -> Vec<Vec<f64>> {
+        let weights = |i| {
+            self.interpolation_weights(2.0 * i as f64 / intervals as f64 - 1.0)[..self.size()]
+                .to_vec()
+        };
+        (0..=intervals).map(weights).collect()
     }
 
     /// The slope of each Lagrange polynomial at the point with these interpolation weights.

@@ -131,4 +131,21 @@ pub const CONFIGURATIONS: &[Configuration] = &[
             "time.end=4",
         ],
     },
+    Configuration {
+        name: "viscous finite volumes",
+        case: "density-current",
+        overrides: &["method.space=fv", "mesh.elements=[11,6]", "time.dt=2", "time.end=4"],
+    },
+    Configuration {
+        name: "DG slice with a boundary layer",
+        case: "convective-boundary-layer",
+        overrides: &[
+            "mesh.elements=[1,2]",
+            "mesh.order=2",
+            "initial.u=5",
+            "time.integrator=lserk",
+            "time.dt=1",
+            "time.end=2",
+        ],
+    },
 ];

@@ -1,6 +1,9 @@
 //! Everything that can end a command, and whose fault it is.
 
+use crate::boundary_layer::ColumnError;
 use crate::case::CaseError;
+use crate::checkpoint::CheckpointError;
+use crate::import::ImportError;
 use crate::initial::InitialError;
 use crate::mesh::{Location, MeshError};
 use crate::model::ImplicitError;
@@ -26,6 +29,22 @@ pub enum Error {
     Device(#[from] foehn_backends::Error),
     #[error(transparent)]
     Implicit(#[from] ImplicitError),
+    #[error(transparent)]
+    Import(#[from] ImportError),
+    #[error(transparent)]
+    Checkpoint(#[from] CheckpointError),
+    #[error(transparent)]
+    Column(#[from] ColumnError),
+    #[error(
+        "the case needs at least {:.1} GB for {nodes:.2e} nodes, and {place} has {:.1} GB; coarsen the mesh, \
+         set `precision` = \"f32\", or use more ranks", needed / 1e9, available / 1e9
+    )]
+    TooLarge { nodes: f64, needed: f64, place: &'static str, available: f64 },
+    #[error("stopped by a signal at t = {} s; go on with --restart {}", *time as f32, checkpoint.display())]
+    Interrupted { time: f64, checkpoint: PathBuf },
+    /// A failure that every rank knows of. One has its cause, and the others are silent.
+    #[error("{}", cause.as_ref().map(ToString::to_string).unwrap_or_default())]
+    Shared { cause: Option<Box<Error>>, status: u8 },
     #[error("the run blew up at t = {} s, at {at} (element {element}): the density or pressure is no longer positive and finite; {advice}", *time as f32)]
     BlowUp { time: f64, at: Location, element: usize, advice: String },
     #[error("the initial state cannot be represented in this precision, at {0}")]
@@ -44,8 +63,26 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether the user's input is at fault (exit status 2), and not the system or the run (1).
-    pub fn is_bad_input(&self) -> bool {
+    /// Whether all ranks meet this together, as it follows from what they have in common.
+    pub fn reaches_every_rank(&self) -> bool {
+        matches!(
+            self,
+            Self::Shared { .. }
+                | Self::Reference(_)
+                | Self::Implicit(_)
+                | Self::BlowUp { .. }
+                | Self::InitialState(_)
+                | Self::TooManySteps { .. }
+                | Self::Interrupted { .. }
+        )
+    }
+
+    /// 2 if the user's input is at fault, and 1 if the system or the run is.
+    pub fn exit_status(&self) -> u8 {
+        1 + u8::from(self.is_bad_input())
+    }
+
+    fn is_bad_input(&self) -> bool {
         use foehn_backends::Error as Device;
         match self {
             Self::Case(error) => error.is_bad_input(),
@@ -57,6 +94,9 @@ impl Error {
                 error,
                 Device::Source { .. } | Device::Setting { .. } | Device::Limit { .. }
             ),
+            Self::Shared { status, .. } => *status == 2,
+            Self::Import(_) | Self::Checkpoint(_) | Self::Column(_) | Self::TooLarge { .. } => true,
+            Self::Interrupted { .. } => false,
             Self::InitialState(_) | Self::TooManySteps { .. } | Self::Usage(_) => true,
             Self::BlowUp { .. }
             | Self::Implicit(_)

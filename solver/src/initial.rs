@@ -2,7 +2,7 @@
 
 use crate::case::{Case, Choice, Field, InitialSettings};
 use crate::mesh::{Location, Mesh, add_scaled};
-use crate::reference::ReferenceValues;
+use crate::reference::{Reference, ReferenceValues};
 
 /// The prognostic variables at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,6 +32,12 @@ pub enum InitialError {
     NotPositive { field: Field, value: f64, reference: f64, at: Location },
     #[error("`initial.{key}` is {value:?} at {at}; it must be positive")]
     TotalNotPositive { key: &'static str, value: f64, at: Location },
+    #[error("`boundary_layer.{key}` is {value:?} at {at}; it must be from {} to {}", range.start(), range.end())]
+    BadSurface { key: &'static str, value: f64, range: std::ops::RangeInclusive<f64>, at: Location },
+    #[error(
+        "the boundary layer needs upright columns of nodes, but `mesh.warp` tilts the one at {0}"
+    )]
+    TiltedColumn(Location),
     #[error("`sponge.rate` is {value:?} at {at}; it must be finite, and zero or positive")]
     BadSpongeRate { value: f64, at: Location },
 }
@@ -67,7 +73,12 @@ impl InitialValues {
                 return Err(InitialError::TotalNotPositive { key, value, at: at() });
             }
         }
-        let [mut theta_perturbation, mut pressure_perturbation, wind @ ..] = values;
+        let [mut theta_perturbation, mut pressure_perturbation, u, v, w] = values;
+        let (mut wind, of_sounding) =
+            ([u, v, w], Reference::wind_at(&case.reference, mesh.height(position)));
+        for i in (0..mesh.dimension - 1).filter(|&i| case.initial.default_winds[i]) {
+            wind[i] = of_sounding[i];
+        }
         if are_totals[1] {
             pressure_perturbation -= reference.pressure;
         }
@@ -121,7 +132,6 @@ pub fn sponge_rate(case: &Case, mesh: &Mesh, position: [f64; 3]) -> Result<f64, 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::reference::Reference;
 
     fn evaluate(case: &Case) -> (Result<InitialValues, InitialError>, ReferenceValues) {
         let mesh = Mesh::new(&case.mesh).unwrap();

@@ -1,12 +1,15 @@
 //! The hydrostatic atmosphere at rest from which the solver's variables depart.
 
 use crate::case::{Case, Constants, Profile};
+use crate::import::Sounding;
 use crate::mesh::{Mesh, dot};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Reference {
     constants: Constants,
     profile: Profile,
+    /// At each level of a sounding.
+    exners: Vec<f64>,
 }
 
 /// The reference state at one height.
@@ -41,6 +44,8 @@ pub enum ReferenceError {
         "with gravity, periodic sides must be level, but `mesh.warp` puts them {0} m apart in z"
     )]
     UnevenPeriodicSides(f64),
+    #[error("{}: the sounding runs from z = 0 to {top} m, but the mesh from {ground} to {lid} m", file.display())]
+    BeyondSounding { file: std::path::PathBuf, top: f64, ground: f64, lid: f64 },
 }
 
 impl ReferenceError {
@@ -55,7 +60,35 @@ impl Reference {
     pub fn of(case: &Case) -> Self {
         let mut constants = case.constants;
         constants.inverse_square_gravity &= case.mesh.is_sphere();
-        Self { constants, profile: case.reference }
+        let mut reference = Self { constants, profile: case.reference.clone(), exners: Vec::new() };
+        if let Profile::Sounding(sounding) = &case.reference {
+            let ratio = sounding.surface_pressure / constants.reference_pressure;
+            reference.exners.push(ratio.powf(1.0 - 1.0 / constants.gamma));
+            for (layer, above) in sounding.levels[1..].iter().enumerate() {
+                reference.exners.push(reference.in_layer(sounding, layer, above.height).1);
+            }
+        }
+        reference
+    }
+
+    /// θ, the Exner pressure and β at `z`, with θ linear in a layer. The integral is exact.
+    fn in_layer(&self, sounding: &Sounding, layer: usize, z: f64) -> (f64, f64, f64) {
+        let (below, above) = (sounding.levels[layer], sounding.levels[layer + 1]);
+        let (slope, rise) =
+            ((above.theta - below.theta) / (above.height - below.height), z - below.height);
+        let (theta, warming) = (below.theta + slope * rise, slope * rise / below.theta);
+        let integral =
+            rise / below.theta * if warming == 0.0 { 1.0 } else { warming.ln_1p() / warming };
+        (
+            theta,
+            self.exners[layer] - self.constants.gravity / self.constants.heat_capacity() * integral,
+            slope / theta,
+        )
+    }
+
+    /// u and v, which only a sounding has.
+    pub fn wind_at(profile: &Profile, z: f64) -> [f64; 2] {
+        if let Profile::Sounding(sounding) = profile { sounding.wind_at(z) } else { [0.0; 2] }
     }
 
     /// Checks that the case's atmosphere exists, and is continuous, all over `mesh`.
@@ -63,6 +96,17 @@ impl Reference {
         let reference = Self::of(case);
         let bounds = mesh.bounds();
         let (ground, lid) = (bounds.lower[2], bounds.upper[2]);
+        if let Profile::Sounding(sounding) = &case.reference {
+            let top = sounding.levels[sounding.levels.len() - 1].height;
+            if ground < -1e-6 || lid > top + 1e-6 {
+                return Err(ReferenceError::BeyondSounding {
+                    file: sounding.file.clone(),
+                    top,
+                    ground,
+                    lid,
+                });
+            }
+        }
         if let Some(top) = reference.top().filter(|&top| lid >= top) {
             return Err(ReferenceError::LidTooHigh { lid, top });
         }
@@ -105,6 +149,12 @@ impl Reference {
                 let exner = (-beta * z).exp();
                 (temperature / exner, exner, beta)
             }
+            Profile::Sounding(ref sounding) => {
+                // β jumps at a level. There it is the mean, whichever side rounding puts a node on.
+                let [below, above] = [z - 1e-6, z + 1e-6]
+                    .map(|near| self.in_layer(sounding, sounding.layer_of(near), z));
+                (above.0, above.1, (below.2 + above.2) / 2.0)
+            }
         };
         let pressure = reference_pressure * exner.powf(heat_capacity / gas_constant);
         let density = pressure / (gas_constant * theta * exner);
@@ -121,7 +171,7 @@ impl Reference {
                 let beta = buoyancy_frequency.powi(2) / gravity;
                 -(-beta * neutral_top(theta)).ln_1p() / beta
             }
-            Profile::Isothermal { .. } => return None,
+            Profile::Isothermal { .. } | Profile::Sounding(_) => return None,
         };
         let radius = self.constants.planet_radius;
         let top = if self.constants.inverse_square_gravity {

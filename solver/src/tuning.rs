@@ -1,6 +1,6 @@
 //! Tunes a case's kernels on a device, and applies what an earlier tuning found.
 
-use crate::case::{Case, Choice as _, Field, Math, Precision, Schedule, Tuning};
+use crate::case::{Case, Choice as _, Field, Math, Precision, Schedule, Space, Tuning};
 use crate::error::{Error, Result};
 use crate::model::{block_shape, vector_lanes};
 use crate::run::Simulation;
@@ -24,6 +24,7 @@ fn problem_class(case: &Case) -> String {
         (method.viscosity > 0.0, "viscous"),
         (method.hyperviscosity > 0.0, "hyperviscous"),
         (method.filter_rate > 0.0, "filtered"),
+        (case.boundary_layer.is_some(), "ysu"),
     ];
     let mut words =
         vec![case.precision.name(), case.math.name(), method.space.name(), method.equations.name()];
@@ -31,6 +32,7 @@ fn problem_class(case: &Case) -> String {
     words.extend(
         case.implicit.iter().flat_map(|it| [it.direction.name(), it.form.name(), it.solver.name()]),
     );
+    words.extend(method.reconstruction.map(|it| it.name()));
     let (dimension, order) = (mesh.dimension(), mesh.order);
     format!(
         "foehn {dimension}-D, order {order}, 8^{} nodes, {}",
@@ -45,10 +47,14 @@ fn tuner<'a>(case: &Case, device: &Device) -> Tuner<'a> {
     let untuned = Case { tuning: Tuning::default(), ..case.clone() };
     let (schedule, own_lanes, _) = block_shape(&untuned, lanes);
     let schedule = SCHEDULES.iter().position(|&known| known == schedule).unwrap_or(0);
+    let tuner = Tuner::new(device, &problem_class(case));
+    if case.method.space == Space::Fv {
+        return tuner.parameter(LANES, own_lanes, [16, 32, 48, 64, 8]).launch_settings();
+    }
     let all_lanes = if lanes > 1 { vec![2 * lanes, lanes / 2] } else { vec![1, 2, 4, 8, 16, 32] };
     // A CPU runs the workers one after another, so they only change the order of its loops.
     let workers = if lanes > 1 { vec![size] } else { vec![size, size.div_ceil(2), 2, 1] };
-    Tuner::new(device, &problem_class(case))
+    tuner
         .parameter(SCHEDULE, schedule, 0..SCHEDULES.len())
         .parameter(LANES, own_lanes, all_lanes)
         .parameter(WORKERS, 0, workers)
@@ -59,7 +65,7 @@ fn tuner<'a>(case: &Case, device: &Device) -> Tuner<'a> {
 fn completed(given: Tuning, choice: &Choice) -> Tuning {
     let chosen = |name| choice.get(name).filter(|&value| value > 0);
     Tuning {
-        schedule: given.schedule.or(SCHEDULES.get(choice[SCHEDULE]).copied()),
+        schedule: given.schedule.or(choice.get(SCHEDULE).map(|place| SCHEDULES[place])),
         elements_per_block: given.elements_per_block.or(chosen(LANES)),
         slice_workers: given.slice_workers.or(chosen(WORKERS)),
         block_size: given.block_size.or(chosen("block_size")),

@@ -193,7 +193,7 @@ impl<'a> Tuner<'a> {
         for (name, values) in &self.parameters {
             match stored.get(name) {
                 Some(value) if values.contains(&value) => {
-                    drop(choice.0.insert(name.clone(), value))
+                    choice.0.insert(name.clone(), value);
                 }
                 Some(value) => return Err(entry.unusable(format!("{name} cannot be {value}"))),
                 None => {}

@@ -51,8 +51,8 @@ pub enum CaseError {
     UnknownSection { origin: Origin, name: String, hint: String },
     #[error("{origin}: unknown key `{key}`{hint}")]
     UnknownKey { origin: Origin, key: String, hint: String },
-    #[error("{origin}: {feature} is not available in this version")]
-    Unavailable { origin: Origin, feature: String },
+    #[error(transparent)]
+    Import(#[from] crate::import::ImportError),
     /// `rule` continues a sentence that starts with the key.
     #[error("{origin}: `{key}` {rule}")]
     Invalid { origin: Origin, key: String, rule: String },

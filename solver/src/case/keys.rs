@@ -12,6 +12,7 @@ const SECTIONS: &[&str] = &[
     "initial",
     "sponge",
     "forcing",
+    "boundary_layer",
     "time",
     "output",
     "tuning",
@@ -39,7 +40,13 @@ pub const KEYS: &[&str] = &[
     "mesh.stretch",
     "mesh.warp",
     "mesh.terrain",
+    "mesh.terrain_file",
+    "mesh.terrain_variable",
+    "mesh.terrain_fill",
+    "mesh.file",
+    "mesh.walls",
     "method.space",
+    "method.reconstruction",
     "method.equations",
     "method.form",
     "method.viscosity",
@@ -49,6 +56,7 @@ pub const KEYS: &[&str] = &[
     "reference.theta",
     "reference.buoyancy_frequency",
     "reference.temperature",
+    "reference.file",
     "initial.theta_perturbation",
     "initial.pressure_perturbation",
     "initial.temperature",
@@ -60,6 +68,11 @@ pub const KEYS: &[&str] = &[
     "sponge.velocity_only",
     "forcing.file",
     "forcing.code",
+    "boundary_layer.scheme",
+    "boundary_layer.heat_flux",
+    "boundary_layer.surface_temperature",
+    "boundary_layer.surface",
+    "boundary_layer.roughness_length",
     "time.start",
     "time.end",
     "time.dt",
@@ -74,6 +87,7 @@ pub const KEYS: &[&str] = &[
     "implicit.preconditioner_degree",
     "implicit.restart",
     "output.every",
+    "output.checkpoint_every",
     "output.formats",
     "output.fields",
     "output.map_height",
@@ -83,15 +97,6 @@ pub const KEYS: &[&str] = &[
     "tuning.slice_workers",
     "tuning.block_size",
     "tuning.max_registers",
-];
-
-/// Keys of the case format whose features this version lacks.
-const UNAVAILABLE_KEYS: &[&str] = &[
-    "mesh.terrain_file",
-    "mesh.file",
-    "method.reconstruction",
-    "reference.file",
-    "output.checkpoint_every",
 ];
 
 pub fn check_section(name: &str, origin: &Origin) -> Result<(), CaseError> {
@@ -108,14 +113,11 @@ pub fn check_key(key: &str, origin: &Origin) -> Result<(), CaseError> {
         return Ok(());
     }
     let origin = origin.clone();
-    if UNAVAILABLE_KEYS.contains(&key) {
-        return Err(CaseError::Unavailable { origin, feature: format!("`{key}`") });
-    }
     if SECTIONS.contains(&key) {
         let rule = format!("is a section, not a value: write [{key}] and set its keys");
         return Err(CaseError::Invalid { origin, key: key.to_owned(), rule });
     }
-    let all = || KEYS.iter().chain(UNAVAILABLE_KEYS).copied();
+    let all = || KEYS.iter().copied();
     let in_section = |known: &&str| split(known).0 == section;
     // The right name in the wrong section is likelier than a misspelling.
     let suggestion = all().find(|known| split(known).1 == name).or_else(|| {

@@ -7,8 +7,10 @@ mod document;
 mod error;
 mod keys;
 mod resolve;
+mod resolve_boundary_layer;
 mod resolve_implicit;
 mod resolve_mesh;
+mod resolve_method;
 mod resolve_output;
 mod source;
 #[cfg(test)]
@@ -17,6 +19,7 @@ mod value;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::Serialize;
 
@@ -25,6 +28,9 @@ pub use source::BuiltIn;
 pub use value::Choice;
 
 use crate::expression::{Expression, Program};
+use crate::import::gmsh::GmshFile;
+use crate::import::{Sounding, TerrainFile};
+use crate::mesh::Bounds;
 use value::choice;
 
 /// A complete description of a run. Serialises with the keys of a case file, plus `name`.
@@ -42,6 +48,7 @@ pub struct Case {
     pub initial: InitialSettings,
     pub sponge: Option<Sponge>,
     pub forcing: Option<Forcing>,
+    pub boundary_layer: Option<BoundaryLayer>,
     pub time: TimeSettings,
     /// For the IMEX integrators.
     pub implicit: Option<Implicit>,
@@ -53,6 +60,15 @@ impl Case {
     /// Loads a case file or a built-in case, then applies each `KEY=VALUE` of `overrides`.
     pub fn load(name_or_path: &str, overrides: &[String]) -> Result<Self, CaseError> {
         Self::from_source(source::Source::find(name_or_path)?, overrides)
+    }
+
+    /// The text of a case file, whose paths are relative to the working directory.
+    pub fn parse(text: &str) -> Result<Self, CaseError> {
+        let (name, text) = ("case".to_owned(), crate::import::text::decode(text.as_bytes()));
+        Self::from_source(
+            source::Source { label: name.clone(), name, directory: PathBuf::new(), text },
+            &[],
+        )
     }
 
     fn from_source(source: source::Source, overrides: &[String]) -> Result<Self, CaseError> {
@@ -95,7 +111,15 @@ choice! {
 }
 choice! {
     /// The spatial discretisation.
-    Space { Dg = "dg", Cg = "cg" } unavailable ["fv"]
+    Space { Dg = "dg", Cg = "cg", Fv = "fv" }
+}
+choice! {
+    /// How finite volumes rebuild a profile from the means of their cells.
+    Reconstruction { Weno5 = "weno5", Minmod = "minmod" }
+}
+choice! {
+    /// What lies under a boundary layer.
+    Surface { Land = "land", Water = "water" }
 }
 choice! {
     /// The equation set.
@@ -139,7 +163,7 @@ choice! {
 }
 choice! {
     /// A kind of output file.
-    Format { Grid = "grid", Png = "png", Nodes = "nodes" } unavailable ["vtk"]
+    Format { Grid = "grid", Png = "png", Nodes = "nodes", Vtk = "vtk" }
 }
 choice! {
     /// A quantity that is written out.
@@ -195,13 +219,16 @@ impl Constants {
 pub struct MeshSettings {
     #[serde(flatten)]
     pub shape: Shape,
-    /// Along each axis of a box; or along a panel's edge, and in the vertical.
+    /// Along each axis of a box; or along a panel's edge, and in the vertical; or in all.
     pub elements: Vec<usize>,
+    /// 0 for finite volumes.
     pub order: usize,
     /// Maps the heights of the element edges.
     pub stretch: Option<Formula>,
     /// The height of the ground above the bottom of the mesh, m.
     pub terrain: Option<Formula>,
+    #[serde(flatten)]
+    pub terrain_file: Option<Arc<TerrainFile>>,
 }
 
 impl MeshSettings {
@@ -209,6 +236,7 @@ impl MeshSettings {
         match &self.shape {
             Shape::Box(shape) => shape.lower.len(),
             Shape::Sphere { .. } => 3,
+            Shape::Gmsh(shape) => shape.contents.dimension,
         }
     }
 
@@ -218,7 +246,20 @@ impl MeshSettings {
 
     /// Whether every element is a box along the axes.
     pub fn is_upright(&self) -> bool {
-        matches!(&self.shape, Shape::Box(BoxShape { warp: None, .. })) && self.terrain.is_none()
+        matches!(&self.shape, Shape::Box(BoxShape { warp: None, .. })) && !self.has_terrain()
+    }
+
+    pub fn has_terrain(&self) -> bool {
+        self.terrain.is_some() || self.terrain_file.is_some()
+    }
+
+    /// Whether the elements stand in columns on a ground.
+    pub fn has_columns(&self) -> bool {
+        match &self.shape {
+            Shape::Box(shape) => !shape.periodic.contains(&Axis::Z),
+            Shape::Sphere { .. } => true,
+            Shape::Gmsh(_) => false,
+        }
     }
 
     /// In floating point, which cannot overflow.
@@ -233,12 +274,17 @@ impl MeshSettings {
         match &self.shape {
             Shape::Box(BoxShape { lower, upper, .. }) => [lower, upper].map(|z| z[z.len() - 1]),
             Shape::Sphere { top, .. } => [0.0, *top],
+            Shape::Gmsh(shape) => [shape.bounds.lower[2], shape.bounds.upper[2]],
         }
     }
 
-    /// The number of elements in the vertical.
+    /// The number of elements in the vertical; 1 in a mesh without levels.
     pub fn levels(&self) -> usize {
-        self.elements[self.elements.len() - 1]
+        if matches!(self.shape, Shape::Gmsh(_)) {
+            1
+        } else {
+            self.elements[self.elements.len() - 1]
+        }
     }
 }
 
@@ -252,6 +298,20 @@ pub enum Shape {
         radius: f64,
         top: f64,
     },
+    Gmsh(GmshShape),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct GmshShape {
+    pub file: PathBuf,
+    /// The names of boundaries, in pairs. They add to the file's own periodic sides.
+    pub periodic: Vec<String>,
+    /// If given, every other outer face must be in one of these boundaries.
+    pub walls: Option<Vec<String>>,
+    #[serde(skip)]
+    pub contents: Arc<GmshFile>,
+    #[serde(skip)]
+    pub bounds: Bounds,
 }
 
 /// `lower`, `upper` and `warp` have one item for each of [`Axis::spanning`].
@@ -278,6 +338,8 @@ pub struct Method {
     pub equations: Equations,
     /// Applies to the conservative equations only.
     pub form: Form,
+    /// For finite volumes.
+    pub reconstruction: Option<Reconstruction>,
     /// Kinematic, m²/s.
     pub viscosity: f64,
     /// Kinematic, m⁴/s.
@@ -293,12 +355,13 @@ impl Method {
 }
 
 /// The kind of reference atmosphere. Temperatures are in K; `theta` is the value at z = 0.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Profile {
     Neutral { theta: f64 },
     Stratified { theta: f64, buoyancy_frequency: f64 },
     Isothermal { temperature: f64 },
+    Sounding(Arc<Sounding>),
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -312,6 +375,9 @@ pub struct InitialSettings {
     /// The first two of those are the temperature, and the pressure, and not perturbations.
     #[serde(skip)]
     pub are_totals: [bool; 2],
+    /// Which of u and v the case leaves to a sounding.
+    #[serde(skip)]
+    pub default_winds: [bool; 2],
 }
 
 impl InitialSettings {
@@ -336,6 +402,19 @@ pub struct Sponge {
     pub rate: Formula,
     /// Leaves density and potential temperature alone, and so keeps the mass.
     pub velocity_only: bool,
+}
+
+/// The YSU scheme, over a dry surface that is given one of `heat_flux` and `surface_temperature`.
+#[derive(Clone, Debug, Serialize)]
+pub struct BoundaryLayer {
+    pub scheme: &'static str,
+    /// W/m², upwards.
+    pub heat_flux: Option<Formula>,
+    /// K.
+    pub surface_temperature: Option<Formula>,
+    pub surface: Surface,
+    /// m. Over water it follows from the wind.
+    pub roughness_length: Option<Formula>,
 }
 
 /// The user's own physics.
@@ -401,6 +480,8 @@ pub struct Implicit {
 pub struct OutputSettings {
     /// Without an interval, only the start and the end are written.
     pub every: Option<f64>,
+    /// With one, there is also a checkpoint at the end.
+    pub checkpoint_every: Option<f64>,
     pub formats: Vec<Format>,
     /// The fields to draw.
     pub fields: Vec<Field>,

@@ -7,11 +7,12 @@ use super::document::Document;
 use super::error::Origin;
 use super::value::{Entry, choice};
 use super::{
-    Axis, Case, CaseError, Choice, Constants, Equations, Field, Forcing, Form, Formula,
-    InitialSettings, Integrator, Math, Method, Precision, Profile, Space, Sponge, TimeSettings,
-    Tuning, resolve_implicit, resolve_mesh, resolve_output,
+    Axis, Case, CaseError, Choice, Constants, Field, Forcing, Formula, InitialSettings, Integrator,
+    Math, Precision, Profile, Space, Sponge, TimeSettings, Tuning, resolve_boundary_layer,
+    resolve_implicit, resolve_mesh, resolve_method, resolve_output,
 };
 use crate::expression::{Expression, Scope};
+use crate::import::Sounding;
 use crate::spelling::{closest, did_you_mean};
 
 const MAX_ELEMENTS_PER_BLOCK: usize = 64;
@@ -19,13 +20,16 @@ const MAX_ELEMENTS_PER_BLOCK: usize = 64;
 pub const IN_A_SLICE: &str = "a 2-D box is an x-z slice, with winds u and w";
 
 choice! {
-    ProfileKind { Neutral = "neutral", Stratified = "stratified", Isothermal = "isothermal" }
-    unavailable ["sounding"]
+    ProfileKind { Neutral = "neutral", Stratified = "stratified", Isothermal = "isothermal", Sounding = "sounding" }
 }
 
 pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
     let constants = constants(document)?;
-    let mut mesh = resolve_mesh::mesh(document, &constants)?;
+    let method = resolve_method::method(document)?;
+    let mut mesh = resolve_mesh::mesh(document, &constants, method.space)?;
+    if method.space == Space::Fv {
+        resolve_method::refuse_beyond_finite_volumes(document, &mesh)?;
+    }
     let dimension = mesh.dimension();
 
     let mut define = BTreeMap::new();
@@ -42,12 +46,17 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
 
     let initial = initial(document, &scope, dimension)?;
     let sponge = sponge(document, &scope)?;
+    let boundary_layer = resolve_boundary_layer::boundary_layer(document, &scope, &mesh)?;
+    let surface = boundary_layer
+        .iter()
+        .flat_map(|it| [&it.heat_flux, &it.surface_temperature, &it.roughness_length]);
     let expressions = (define.values().chain(initial.expressions.values()))
+        .chain(surface.flatten().map(|formula| &formula.expression))
         .chain(resolve_mesh::expressions(&mesh))
         .chain(sponge.iter().map(|sponge| &sponge.rate.expression));
     refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
 
-    let (time, method) = (time(document)?, method(document)?);
+    let time = time(document, method.space)?;
     let precision = document.optional("precision", Entry::choice)?.unwrap_or(Precision::F64);
     Ok(Case {
         name,
@@ -74,6 +83,7 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
         define,
         initial,
         sponge,
+        boundary_layer,
         time,
     })
 }
@@ -103,29 +113,6 @@ fn constants(document: &Document) -> Result<Constants, CaseError> {
             .unwrap_or(false),
         planet_radius: positive("constants.planet_radius")?.unwrap_or(6_371_220.0),
         rotation_rate: document.optional("constants.rotation_rate", Entry::number)?.unwrap_or(0.0),
-    })
-}
-
-fn method(document: &Document) -> Result<Method, CaseError> {
-    const EQUATIONS: &str = "method.equations";
-    let space = document.optional("method.space", Entry::choice)?.unwrap_or(Space::Dg);
-    let equations = document.optional(EQUATIONS, Entry::choice)?.unwrap_or(Equations::Conservative);
-    if equations == Equations::NonConservative {
-        if space == Space::Dg {
-            let rule = "= \"2nc\" needs `method.space` = \"cg\": DG joins elements by fluxes, \
-                        which only the conservation form \"2c\" has";
-            return Err(document.invalid(EQUATIONS, rule));
-        }
-        document.refuse_unused("method.form", EQUATIONS, "on the equations \"2nc\"")?;
-    }
-    let coefficient = |key| Ok(document.optional(key, Entry::non_negative)?.unwrap_or(0.0));
-    Ok(Method {
-        space,
-        equations,
-        form: document.optional("method.form", Entry::choice)?.unwrap_or(Form::Split),
-        viscosity: coefficient("method.viscosity")?,
-        hyperviscosity: coefficient("method.hyperviscosity")?,
-        filter_rate: coefficient("method.filter_rate")?,
     })
 }
 
@@ -168,21 +155,28 @@ fn reference(document: &Document, constants: &Constants) -> Result<Profile, Case
     const THETA: &str = "reference.theta";
     const FREQUENCY: &str = "reference.buoyancy_frequency";
     const TEMPERATURE: &str = "reference.temperature";
+    const FILE: &str = "reference.file";
 
-    let kind = document.optional(KIND, Entry::choice)?.unwrap_or(ProfileKind::Neutral);
+    let file = document.optional(FILE, |entry| document.path(entry))?;
+    let usual = if file.is_some() { ProfileKind::Sounding } else { ProfileKind::Neutral };
+    let kind = document.optional(KIND, Entry::choice)?.unwrap_or(usual);
     let theta = document.optional(THETA, Entry::positive)?.unwrap_or(300.0);
     let buoyancy_frequency = document.optional(FREQUENCY, Entry::positive)?.unwrap_or(0.01);
     let temperature = document.optional(TEMPERATURE, Entry::positive)?.unwrap_or(300.0);
     let (profile, unused): (_, &[_]) = match kind {
-        ProfileKind::Neutral => (Profile::Neutral { theta }, &[FREQUENCY, TEMPERATURE]),
+        ProfileKind::Neutral => (Profile::Neutral { theta }, &[FREQUENCY, TEMPERATURE, FILE]),
         ProfileKind::Stratified if constants.gravity == 0.0 => {
             let rule = "cannot be \"stratified\" when `constants.gravity` is 0";
             return Err(document.invalid(KIND, rule));
         }
         ProfileKind::Stratified => {
-            (Profile::Stratified { theta, buoyancy_frequency }, &[TEMPERATURE])
+            (Profile::Stratified { theta, buoyancy_frequency }, &[TEMPERATURE, FILE])
         }
-        ProfileKind::Isothermal => (Profile::Isothermal { temperature }, &[THETA, FREQUENCY]),
+        ProfileKind::Isothermal => (Profile::Isothermal { temperature }, &[THETA, FREQUENCY, FILE]),
+        ProfileKind::Sounding => {
+            let sounding = Sounding::read(&document.path(document.required(FILE)?)?)?;
+            (Profile::Sounding(sounding.into()), &[THETA, FREQUENCY, TEMPERATURE])
+        }
     };
     for key in unused {
         document.refuse_unused(key, KIND, &format!("when `{KIND}` is {:?}", kind.name()))?;
@@ -212,16 +206,17 @@ fn initial(
     }
     let outputs = names.map(|name| &expressions[name]);
     let program = scope.compile(outputs).map_err(|error| document.locate(error))?;
+    let default_winds = ["initial.u", "initial.v"].map(|key| document.get(key).is_none());
     if dimension == 2 {
         if let Some(entry) = document.get("initial.v") {
             return Err(entry.invalid(format!("has no effect: {IN_A_SLICE}")));
         }
         expressions.remove(Field::V.name());
     }
-    Ok(InitialSettings { expressions, program, are_totals })
+    Ok(InitialSettings { expressions, program, are_totals, default_winds })
 }
 
-fn time(document: &Document) -> Result<TimeSettings, CaseError> {
+fn time(document: &Document, space: Space) -> Result<TimeSettings, CaseError> {
     let start = document.optional("time.start", Entry::non_negative)?.unwrap_or(0.0);
     let end = document.required("time.end")?.non_negative()?;
     if end < start {
@@ -235,6 +230,7 @@ fn time(document: &Document) -> Result<TimeSettings, CaseError> {
         dt: document.optional("time.dt", dt)?,
         integrator: document
             .optional("time.integrator", Entry::choice)?
+            .filter(|_| space != Space::Fv)
             .unwrap_or(Integrator::Lserk),
     })
 }

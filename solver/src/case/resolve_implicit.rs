@@ -4,8 +4,8 @@ use super::document::Document;
 use super::keys::KEYS;
 use super::value::Entry;
 use super::{
-    Axis, CaseError, Direction, Equations, Flux, Form, Implicit, ImplicitForm, Integrator,
-    MeshSettings, Method, Precision, Shape, Solver, Space,
+    CaseError, Direction, Equations, Flux, Form, Implicit, ImplicitForm, Integrator, MeshSettings,
+    Method, Precision, Shape, Solver, Space,
 };
 
 const DIRECTION: &str = "implicit.direction";
@@ -101,12 +101,18 @@ fn direction_and_solver(
     form: ImplicitForm,
     mesh: &MeshSettings,
 ) -> Result<(Direction, Solver), CaseError> {
-    let has_ground = !matches!(&mesh.shape, Shape::Box(shape) if shape.periodic.contains(&Axis::Z));
+    let has_ground = mesh.has_columns();
     let solver = document.optional(SOLVER, Entry::choice)?;
     let prefers_columns = solver == Some(Solver::Lu) || (has_ground && aspect(mesh) >= THIN);
     let direction = document.optional(DIRECTION, Entry::choice)?;
     let direction =
         direction.unwrap_or(if prefers_columns { Direction::Vertical } else { Direction::All });
+    if direction == Direction::Vertical && matches!(mesh.shape, Shape::Gmsh(_)) {
+        return Err(document.invalid(
+            DIRECTION,
+            "must be \"all\", with an iterative solver, as a Gmsh mesh has no columns",
+        ));
+    }
     let refuse = |rule| Err(document.invalid(SOLVER, rule));
     let solver = match solver {
         None if direction == Direction::Vertical && has_ground => Solver::Lu,
@@ -134,6 +140,7 @@ fn direction_and_solver(
 fn aspect(mesh: &MeshSettings) -> f64 {
     let width = match &mesh.shape {
         Shape::Sphere { radius, .. } => radius / mesh.elements[0] as f64,
+        Shape::Gmsh(_) => 0.0,
         Shape::Box(shape) => (0..mesh.dimension() - 1)
             .map(|i| (shape.upper[i] - shape.lower[i]) / mesh.elements[i] as f64)
             .fold(f64::INFINITY, f64::min),

@@ -4,7 +4,9 @@ use super::document::Document;
 use super::resolve::{IN_A_SLICE, interval};
 use super::resolve_mesh::product;
 use super::value::Entry;
-use super::{CaseError, Choice, Field, Format, MeshSettings, OutputSettings, TimeSettings};
+use super::{
+    Axis, CaseError, Choice, Field, Format, MeshSettings, OutputSettings, Shape, TimeSettings,
+};
 
 const MAX_GRID_POINTS: usize = 1 << 26;
 const MAX_RECORDS: f64 = 1e6;
@@ -16,6 +18,9 @@ pub fn output(
 ) -> Result<OutputSettings, CaseError> {
     let every = document.optional("output.every", |entry| {
         interval(entry, time.start..time.end, MAX_RECORDS, "records")
+    })?;
+    let checkpoint_every = document.optional("output.checkpoint_every", |entry| {
+        interval(entry, time.start..time.end, MAX_RECORDS, "checkpoints")
     })?;
     let formats = document
         .optional("output.formats", Entry::choices)?
@@ -43,8 +48,9 @@ pub fn output(
         return Err(document.invalid("output.fields", rule));
     }
 
-    if mesh.dimension() == 2 && fields.contains(&Field::SurfacePressure) {
-        let rule = "cannot include \"surface_pressure\", which is a map: a 2-D box is a slice";
+    if (mesh.dimension() == 2 || !mesh.has_columns()) && fields.contains(&Field::SurfacePressure) {
+        let rule =
+            "cannot include \"surface_pressure\": it is a map, so it needs a 3-D box or a sphere";
         return Err(document.invalid("output.fields", rule));
     }
 
@@ -64,7 +70,7 @@ pub fn output(
         Ok(points)
     })?;
     let grid_points = grid_points.unwrap_or_else(|| default_grid_points(mesh));
-    Ok(OutputSettings { every, formats, fields, map_height, grid_points })
+    Ok(OutputSettings { every, checkpoint_every, formats, fields, map_height, grid_points })
 }
 
 /// The mean node spacing: halved on small meshes, for smooth plots, and widened on large ones.
@@ -73,6 +79,25 @@ fn default_grid_points(mesh: &MeshSettings) -> Vec<usize> {
     const LARGEST: f64 = (1 << 20) as f64;
     let points_at = |refinement: f64| -> Vec<usize> {
         let intervals = |count: usize| ((count * mesh.order) as f64 * refinement).ceil() as usize;
+        if let Shape::Gmsh(shape) = &mesh.shape {
+            let extents: Vec<_> = Axis::spanning(mesh.dimension())
+                .iter()
+                .map(|&axis| shape.bounds.extent()[axis as usize])
+                .collect();
+            let side = (extents.iter().product::<f64>() / mesh.elements[0] as f64)
+                .powf(1.0 / extents.len() as f64);
+            return extents
+                .iter()
+                .map(|extent| intervals((extent / side).round().clamp(2.0, 1e4) as usize) + 1)
+                .collect();
+        }
+        if mesh.order == 0 {
+            return mesh
+                .elements
+                .iter()
+                .map(|&count| ((count as f64 * refinement.min(1.0)) as usize).max(2))
+                .collect();
+        }
         if mesh.is_sphere() {
             // Four panels go round the equator, and longitudes do not repeat their first.
             let across = intervals(mesh.elements[0]);

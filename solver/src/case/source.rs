@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::CaseError;
+use crate::import::text::decode;
 use crate::spelling::closest;
 
 const MAX_FILE_BYTES: usize = 1 << 20;
@@ -36,7 +37,8 @@ impl BuiltIn {
         "acoustic-wave",
         "rest",
         "baroclinic-wave",
-        "held-suarez"
+        "held-suarez",
+        "convective-boundary-layer"
     ];
 
     pub fn find(name: &str) -> Result<&'static Self, CaseError> {
@@ -107,22 +109,4 @@ impl Source {
         let directory = path.parent().map(Path::to_owned).unwrap_or_default();
         Ok(Self { name, label, directory, text: decode(&bytes) })
     }
-}
-
-/// Decodes UTF-16 or UTF-8, with or without a byte-order mark, or else Latin-1. Lines end in `\n`.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let units: Vec<_> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
-        String::from_utf16_lossy(&units)
-    };
-    // TOML starts with an ASCII character, so an unmarked UTF-16 file shows by a zero byte.
-    let text = match bytes {
-        [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, _, ..] => utf16(u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, rest @ ..] | rest => match str::from_utf8(rest) {
-            Ok(text) => text.to_owned(),
-            Err(_) => rest.iter().copied().map(char::from).collect(),
-        },
-    };
-    text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n")
 }

@@ -53,7 +53,12 @@ fn every_key_is_read() {
     for key in KEYS {
         let argument = format!("{key}=[[true]]");
         let text = if ["mesh.top", "output.map_height"].contains(key) { SPHERE } else { MINIMAL };
-        let message = message(text, &["time.integrator=ark2", &argument]);
+        let switch = if *key == "method.reconstruction" {
+            "method.space=fv"
+        } else {
+            "time.integrator=ark2"
+        };
+        let message = message(text, &[switch, &argument]);
         assert!(message.starts_with(&format!("--set {argument}: `{key}` must be")), "{message}");
     }
 }
@@ -106,19 +111,16 @@ fn bad_values_are_refused_with_their_cause() {
         ("mseh.order=3", "did you mean `mesh`?"),
         ("mesh=3", "is a section"),
         ("method.form=splitt", "did you mean `split`?"),
-        ("method.space=FV", "not available in this version"),
         ("method.equations=2nc", "needs `method.space` = \"cg\""),
         ("method.filter_rate=-1", "zero or positive"),
         ("constants.rotation_rate=1e-4", "x-z slice"),
         ("constants.planet_radius=1e6", "no effect in a box"),
         ("sponge.velocity_only=true", "no effect without `sponge.rate`"),
         ("time.start=2", "after `time.end`"),
-        ("mesh.terrain_file=hill.txt", "not available in this version"),
         ("mesh.terrain=x * z", "cannot depend on z"),
         ("mesh.stretch=x", "z alone"),
         ("mesh.top=1", "no effect in a box"),
         ("output.map_height=0.5", "drawn whole"),
-        ("output.formats=grid,vtk", "not available in this version"),
         ("output.formats=grid,grid", "twice"),
         ("time.end=nan", "finite"),
         ("initial.u=inf", "finite"),

@@ -11,8 +11,6 @@ use crate::spelling::{closest, did_you_mean};
 /// A setting that takes one of a few words.
 pub trait Choice: Copy + 'static {
     const ALL: &[Self];
-    /// Words of the case format whose features this version lacks.
-    const UNAVAILABLE: &[&str];
 
     /// The word, in lower case, as a case file spells it.
     fn name(self) -> &'static str;
@@ -23,7 +21,6 @@ macro_rules! choice {
     (
         $(#[$meta:meta])*
         $type:ident { $($variant:ident = $word:literal),+ $(,)? }
-        $(unavailable [$($unavailable:literal),+])?
     ) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -33,7 +30,6 @@ macro_rules! choice {
 
         impl $crate::case::Choice for $type {
             const ALL: &[Self] = &[$(Self::$variant),+];
-            const UNAVAILABLE: &[&str] = &[$($($unavailable),+)?];
 
             fn name(self) -> &'static str {
                 match self {
@@ -90,9 +86,6 @@ impl Entry {
         let word = self.value.as_str().unwrap_or_default().to_lowercase();
         if let Some(&choice) = T::ALL.iter().find(|choice| choice.name() == word) {
             return Ok(choice);
-        }
-        if T::UNAVAILABLE.contains(&word.as_str()) {
-            return Err(self.unavailable());
         }
         let names = || T::ALL.iter().map(|choice| choice.name());
         let quoted: Vec<_> = names().map(|name| format!("{name:?}")).collect();
@@ -151,9 +144,12 @@ impl Entry {
         Ok(items)
     }
 
-    pub fn unavailable(&self) -> CaseError {
-        let feature = format!("`{}` = {}", self.key, self.value);
-        CaseError::Unavailable { origin: self.origin.clone(), feature }
+    pub fn text(&self) -> Result<String, CaseError> {
+        match &self.value {
+            Value::String(text) => Ok(text.clone()),
+            Value::Integer(number) => Ok(number.to_string()),
+            _ => Err(self.expected("a name in quotes")),
+        }
     }
 
     pub fn expected(&self, what: &str) -> CaseError {

@@ -4,6 +4,7 @@ use super::{CaseArguments, DeviceArgument, note, say};
 use crate::case::Precision;
 use crate::error::Result;
 use crate::output::{Benchmark, KernelRow};
+use crate::ranks::Ranks;
 use crate::run::Simulation;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -27,7 +28,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (case, device) = arguments.case.load_tuned(&arguments.device)?;
+    let (case, device) = arguments.case.load_tuned(&arguments.device, 0, Ranks::ALONE)?;
     let mut simulation = Simulation::new(&case, &device)?;
     let roofline = match case.precision {
         Precision::F64 => device.roofline::<f64>()?,

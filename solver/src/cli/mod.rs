@@ -1,7 +1,9 @@
 //! The `foehn` command: its arguments, and the subcommands too small for a file of their own.
 
 mod bench;
+mod column;
 mod kernel;
+mod plot;
 mod run;
 mod selftest;
 mod tune;
@@ -9,8 +11,9 @@ mod validate;
 
 use crate::case::{BuiltIn, Case};
 use crate::error::{Error, Result};
+use crate::ranks::{self, Ranks};
 use crate::{model, tuning};
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use foehn_backends::Device;
 use std::fmt::Display;
 use std::io::Write;
@@ -38,6 +41,8 @@ enum Command {
         /// The case to print
         name: Option<String>,
     },
+    /// Draw any field and slice of a finished run, or animate it
+    Plot(plot::Arguments),
     /// List the devices that were found, and say why any was not
     Devices,
     /// Find the fastest schedule and block parameters for a case, and store them for later runs
@@ -51,6 +56,10 @@ enum Command {
     Kernel(kernel::Command),
     /// Run the built-in cases, and check them against their reference solutions
     Validate(validate::Arguments),
+    /// Apply the YSU boundary-layer scheme to the columns in a JSON file
+    Column(column::Arguments),
+    /// Print a script that makes a shell complete foehn's commands
+    Completions { shell: clap_complete::Shell },
 }
 
 /// A case with its overrides.
@@ -69,15 +78,23 @@ impl CaseArguments {
     }
 
     /// The case with any stored tuning, and its device.
-    fn load_tuned(&self, device: &DeviceArgument) -> Result<(Case, Device)> {
+    fn load_tuned(
+        &self,
+        device: &DeviceArgument,
+        process: usize,
+        ranks: Ranks,
+    ) -> Result<(Case, Device)> {
         let mut case = self.load()?;
-        let device = model::open_device(&case, &device.device)?;
+        let device = model::open_device(&case, &device.device, process)?;
         match tuning::stored(&case, &device) {
             Ok(None) => {}
             Ok(Some(stored)) => {
-                note(format_args!("using the stored tuning: {stored}"));
+                if ranks.is_root() {
+                    note(format_args!("using the stored tuning: {stored}"));
+                }
                 case.tuning = stored;
             }
+            Err(_) if !ranks.is_root() => {}
             Err(error) => note(format_args!("warning: running untuned: {error}")),
         }
         Ok((case, device))
@@ -96,6 +113,18 @@ struct DeviceArgument {
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Run(arguments) => run::run(&arguments),
+        Command::Tune(_) | Command::Bench(_) | Command::Validate(_) if ranks::launched() > 1 => {
+            Err(Error::Usage(
+                "only `foehn run` works on several ranks; start this without mpirun".to_owned(),
+            ))
+        }
+        Command::Plot(arguments) => plot::run(&arguments),
+        Command::Column(arguments) => column::run(&arguments),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "foehn", &mut script);
+            say(String::from_utf8_lossy(&script).trim_end())
+        }
         Command::Cases { name } => cases(name.as_deref()),
         Command::Selftest(arguments) => selftest::run(&arguments),
         Command::Tune(arguments) => tune::run(&arguments),
@@ -106,9 +135,10 @@ pub fn main() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Shared { cause: None, status }) => ExitCode::from(status),
         Err(error) => {
             note(format_args!("error: {error}"));
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+            ExitCode::from(error.exit_status())
         }
     }
 }
@@ -133,7 +163,7 @@ fn cases(name: Option<&str>) -> Result<()> {
         Some(name) => say(BuiltIn::find(name)?.text.trim_end()),
         None => BuiltIn::ALL
             .iter()
-            .try_for_each(|case| say(format_args!("{:<18} {}", case.name, case.description()))),
+            .try_for_each(|case| say(format_args!("{:<26} {}", case.name, case.description()))),
     }
 }
 

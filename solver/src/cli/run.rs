@@ -1,12 +1,18 @@
 //! `foehn run`.
 
-use super::{CaseArguments, DeviceArgument, note};
-use crate::case::Case;
-use crate::error::Result;
-use crate::output::{Output, Status, output_times};
+use super::{CaseArguments, DeviceArgument};
+use crate::case::{Case, Profile};
+use crate::checkpoint::{self, Checkpoint};
+use crate::error::{Error, Result};
+use crate::output::{Output, Status, Summary, output_times};
+use crate::ranks::{Job, Ranks};
 use crate::run::Simulation;
-use indicatif::{ProgressBar, ProgressStyle};
-use std::path::PathBuf;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 #[derive(clap::Args)]
@@ -19,99 +25,201 @@ pub struct Arguments {
     /// are moved to `previous-N` inside it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Go on from a checkpoint of this case. In the folder of the run that wrote it, the output
+    /// files are continued
+    #[arg(long, value_name = "FILE")]
+    restart: Option<PathBuf>,
 }
 
+/// Makes sure that a failure ends every rank, with one message.
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let clock = Instant::now();
-    let (case, device) = arguments.case.load_tuned(&arguments.device)?;
-    let spinner = ProgressBar::new_spinner().with_message("setting up and compiling kernels");
-    spinner.enable_steady_tick(Duration::from_millis(100));
-    let simulation = Simulation::new(&case, &device);
-    spinner.finish_and_clear();
-    let mut simulation = simulation?;
-    let folder = arguments.out.clone().unwrap_or_else(|| format!("{}-out", case.name).into());
-    let mut output = Output::create(&folder, &case, simulation.mesh())?;
-    if let Some(previous) = output.previous_results() {
-        note(format_args!("moved the earlier results to {}", previous.display()));
+    let job = Job::join()?;
+    let ranks = job.ranks();
+    match run_on(arguments, ranks) {
+        Err(error) if ranks.count > 1 && !error.reaches_every_rank() => {
+            // The others are waiting for this rank, or have failed alike; the first ends them all.
+            std::thread::sleep(Duration::from_millis(500 * ranks.own.min(4) as u64));
+            super::note(format_args!("error: on rank {}: {error}", ranks.own));
+            job.abort(error.exit_status())
+        }
+        // Before MPI ends, since a launcher kills the rest as soon as one has failed.
+        Err(error) if ranks.count > 1 => {
+            let status = error.exit_status();
+            match error {
+                Error::Shared { cause: None, .. } => {}
+                Error::Shared { .. } => super::note(format_args!("error: {error}")),
+                _ => note(ranks, format_args!("error: {error}")),
+            }
+            ranks.any(true);
+            Err(Error::Shared { cause: None, status })
+        }
+        outcome => outcome,
     }
-    let nodes = simulation.mesh().node_count();
-    note(format_args!(
-        "{}: {nodes} nodes, dt = {} s, on {}",
-        case.name,
-        simulation.dt(),
-        device.info()
-    ));
-    let starting = clock.elapsed();
+}
 
-    let mut writing = Duration::ZERO;
-    let outcome = advance(&case, &mut simulation, &mut output, &mut writing);
-    let status = if outcome.is_ok() { Status::Finished } else { Status::Failed };
-    let summary = simulation.summary(&case, status, starting, writing);
-    let summarised = output.finish(&summary);
-    if outcome.is_err() {
-        note(format_args!("the output written so far is in {}", folder.display()));
+fn note(ranks: Ranks, line: impl Display) {
+    if ranks.is_root() {
+        super::note(line);
     }
-    outcome?;
-    summarised?;
-    let speed = if summary.steps > 0 {
-        format!(", {:.1} ns per node and stage", summary.ns_per_node_stage)
+}
+
+fn progress_bar(ranks: Ranks, length: Option<u64>) -> ProgressBar {
+    let target =
+        if ranks.is_root() { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
+    ProgressBar::with_draw_target(length, target).with_finish(ProgressFinish::AndClear)
+}
+
+fn run_on(arguments: &Arguments, ranks: Ranks) -> Result<()> {
+    let (clock, host) = (Instant::now(), ranks.host_share());
+    if ranks.count > 1 && std::env::var_os("RAYON_NUM_THREADS").is_none() {
+        rayon::ThreadPoolBuilder::new().num_threads(host.threads).build_global().ok();
+    }
+    let (case, device) =
+        ranks.agree(arguments.case.load_tuned(&arguments.device, host.index, ranks))?;
+    let checkpoint = ranks.agree(arguments.restart.as_deref().map(Checkpoint::open).transpose())?;
+    if matches!(&case.reference, Profile::Sounding(sounding) if sounding.is_moist) {
+        note(ranks, "the model is dry, so the sounding's moisture is ignored");
+    }
+    let spinner = progress_bar(ranks, None).with_style(ProgressStyle::default_spinner());
+    spinner.set_message("setting up and compiling kernels");
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    let mut simulation = Simulation::on_ranks(&case, &device, ranks)?;
+    let records = checkpoint.map(|checkpoint| simulation.restore(&case, checkpoint)).transpose()?;
+    spinner.finish_and_clear();
+    let folder = arguments.out.clone().unwrap_or_else(|| format!("{}-out", case.name).into());
+    let restart = arguments.restart.as_deref().zip(records);
+    let mut output = Output::create(&folder, &case, simulation.mesh(), restart)?;
+    if let Some(previous) = output.previous_results() {
+        note(ranks, format_args!("moved the earlier results to {}", previous.display()));
+    }
+    let others = if ranks.count > 1 {
+        format!(" and {} more ranks", ranks.count - 1)
     } else {
         String::new()
     };
-    if let Some(counts) = summary.implicit {
-        let (courant, mean) =
-            (summary.courant, counts.iterations as f64 / counts.solves.max(1) as f64);
-        let iterations = match counts.iterations {
-            0 => String::new(),
-            _ => format!(
-                "; {mean:.1} iterations for each solve, and at most {}",
-                counts.most_iterations
-            ),
-        };
-        note(format_args!(
-            "Courant numbers: {:.2} horizontal, {:.1} vertical, {:.2} advective{iterations}",
-            courant.horizontal, courant.vertical, courant.advective
-        ));
+    let (nodes, dt) = (simulation.mesh().whole_node_count(), simulation.dt());
+    let interrupted = catch_signals();
+    note(
+        ranks,
+        format_args!("{}: {nodes} nodes, dt = {dt} s, on {}{others}", case.name, device.info()),
+    );
+
+    let (starting, mut writing) = (clock.elapsed(), Duration::ZERO);
+    let outcome = advance(&case, &mut simulation, &mut output, &folder, &interrupted, &mut writing);
+    let status = match &outcome {
+        Ok(()) => Status::Finished,
+        Err(Error::Interrupted { .. }) => Status::Interrupted,
+        Err(error) if ranks.count > 1 && !error.reaches_every_rank() => return outcome,
+        Err(_) => Status::Failed,
+    };
+    let summary = simulation.summary(&case, status, starting, writing);
+    let summary =
+        summary.and_then(|summary| ranks.agree(output.finish(&summary)).map(|()| summary));
+    if status == Status::Failed {
+        note(ranks, format_args!("the output written so far is in {}", folder.display()));
     }
-    note(format_args!(
-        "{} steps in {:.1} s{speed}; relative mass change {:.1e}; results in {}",
-        summary.steps,
-        clock.elapsed().as_secs_f64(),
-        summary.mass_change,
-        folder.display()
-    ));
+    outcome?;
+    note(ranks, closing_words(&summary?, clock.elapsed(), &folder));
     Ok(())
 }
 
-/// Steps from each output time to the next, and adds the time spent on output to `writing`.
+/// The flag rises at the first SIGINT or SIGTERM. A second SIGINT ends the process at once.
+fn catch_signals() -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    // Without a handler the signal ends the run as usual, which is no reason not to start it.
+    signal_hook::flag::register_conditional_default(SIGINT, Arc::clone(&flag)).ok();
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, Arc::clone(&flag)).ok();
+    }
+    flag
+}
+
+fn closing_words(summary: &Summary, elapsed: Duration, folder: &Path) -> String {
+    let mut words = String::new();
+    if let Some(counts) = summary.implicit {
+        let courant = summary.courant;
+        words += &format!(
+            "Courant numbers: {:.2} horizontal, {:.1} vertical, {:.2} advective",
+            courant.horizontal, courant.vertical, courant.advective
+        );
+        if counts.iterations > 0 {
+            let mean = counts.iterations as f64 / counts.solves as f64;
+            words += &format!(
+                "; {mean:.1} iterations for each solve, and at most {}",
+                counts.most_iterations
+            );
+        }
+        words += "\n";
+    }
+    words += &format!("{} steps in {:.1} s", summary.steps, elapsed.as_secs_f64());
+    if summary.ns_per_node_stage.is_finite() {
+        words += &format!(", {:.1} ns per node and stage", summary.ns_per_node_stage);
+    }
+    words
+        + &format!(
+            "; relative mass change {:.1e}; results in {}",
+            summary.mass_change,
+            folder.display()
+        )
+}
+
+/// Steps from each output time to the next, and adds the time spent on files to `writing`.
 fn advance(
     case: &Case,
     simulation: &mut Simulation,
     output: &mut Output,
+    folder: &Path,
+    interrupted: &AtomicBool,
     writing: &mut Duration,
 ) -> Result<()> {
-    let (start, end) = (case.time.start, case.time.end);
+    const BAR_LENGTH: f64 = 1e6;
+    let (start, end, ranks) = (simulation.time(), case.time.end, simulation.mesh().part.ranks);
     let style = ProgressStyle::with_template("{bar:40} {percent:>3}%  {msg}  {eta} left");
-    let bar = ProgressBar::new(1 << 20)
+    let bar = progress_bar(ranks, Some(BAR_LENGTH as u64))
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let bar = bar.with_finish(indicatif::ProgressFinish::AndClear);
     let mut tenths_shown = 0;
-    for time in output_times(start, end, case.output.every) {
-        simulation.advance_to(time, &mut |now| {
-            let (fraction, message) =
-                ((now - start) / (end - start), format!("t = {} s", now as f32));
-            bar.set_position((fraction * bar.length().unwrap_or(0) as f64) as u64);
-            // A log file gets a line for each tenth instead of a bar.
-            if bar.is_hidden() && (10.0 * fraction) as u32 > tenths_shown {
-                tenths_shown = (10.0 * fraction) as u32;
-                note(format_args!("{:>3.0}%  {message}", 100.0 * fraction));
+    let mut should_stop = |now: f64| {
+        let (fraction, message) = ((now - start) / (end - start), format!("t = {} s", now as f32));
+        bar.set_position((fraction * BAR_LENGTH) as u64);
+        // A log file gets a line for each tenth instead of a bar.
+        if bar.is_hidden() && (10.0 * fraction) as u32 > tenths_shown {
+            tenths_shown = (10.0 * fraction) as u32;
+            note(ranks, format_args!("{:>3.0}%  {message}", 100.0 * fraction));
+        }
+        bar.set_message(message);
+        interrupted.load(Ordering::Relaxed)
+    };
+    let next_checkpoint = |now: f64| match case.output.checkpoint_every {
+        Some(every) => {
+            case.time.start
+                + (((now - case.time.start) / every + 1e-9).floor() + 1.0 - 1e-9) * every
+        }
+        None => f64::INFINITY,
+    };
+    let (mut due, path) = (next_checkpoint(start), folder.join(checkpoint::FILE_NAME));
+    let later = output_times(case.time.start, end, case.output.every).filter(|&time| time > start);
+    for time in output.records().is_empty().then_some(start).into_iter().chain(later) {
+        loop {
+            simulation.advance(time, due, &mut should_stop)?;
+            let (clock, now) = (Instant::now(), simulation.time());
+            if now == time {
+                let snapshot =
+                    output.needs_snapshots().then(|| simulation.snapshot()).transpose()?;
+                output.write(time, simulation.mesh(), snapshot.as_ref())?;
             }
-            bar.set_message(message);
-        })?;
-        if output.needs_snapshots() {
-            let clock = Instant::now();
-            output.write(time, &simulation.snapshot()?)?;
+            let is_stopping = now < end && ranks.any(interrupted.load(Ordering::Relaxed));
+            if is_stopping || now >= due || (now == end && due.is_finite()) {
+                ranks.agree(output.sync())?;
+                simulation.save(case, &path, output.records())?;
+                due = next_checkpoint(now);
+            }
             *writing += clock.elapsed();
+            if is_stopping {
+                return Err(Error::Interrupted { time: now, checkpoint: path });
+            }
+            if now == time {
+                break;
+            }
         }
     }
     Ok(())

@@ -18,7 +18,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let (case, clock) = (arguments.case.load()?, Instant::now());
-    let device = model::open_device(&case, &arguments.device.device)?;
+    let device = model::open_device(&case, &arguments.device.device, 0)?;
     note(format_args!(
         "tuning {} on {}, for at most {} s",
         case.name,

@@ -19,8 +19,8 @@ pub struct Arguments {
     /// Use coarse meshes and short runs, which take minutes in all
     #[arg(long)]
     quick: bool,
-    /// Only this discretisation [default: both]
-    #[arg(long, value_name = "cg|dg", value_parser = space)]
+    /// Only this discretisation [default: all]
+    #[arg(long, value_name = "cg|dg|fv", value_parser = space)]
     space: Option<Space>,
     #[command(flatten)]
     device: DeviceArgument,
@@ -31,23 +31,37 @@ pub struct Arguments {
 
 fn space(word: &str) -> std::result::Result<Space, &'static str> {
     let found = Space::ALL.iter().find(|space| space.name().eq_ignore_ascii_case(word));
-    found.copied().ok_or("expected cg or dg")
+    found.copied().ok_or("expected cg, dg or fv")
 }
 
-fn suite(name: &str) -> Result<&'static Suite> {
-    SUITES.iter().find(|suite| suite.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let names: Vec<_> = SUITES.iter().map(|suite| suite.name).collect();
-        let hint = did_you_mean(closest(name, names.iter().copied()));
-        Error::Usage(format!("`{name}` is not a case with criteria ({}){hint}", names.join(", ")))
-    })
+/// The suites of these cases, or of all, each with a discretisation that it has and that is wanted.
+fn chosen(arguments: &Arguments) -> Result<Vec<(&'static Suite, Space)>> {
+    let all =
+        || SUITES.iter().flat_map(|suite| suite.spaces.iter().map(move |&space| (suite, space)));
+    let wanted = || all().filter(|entry| arguments.space.is_none_or(|space| space == entry.1));
+    if arguments.names.is_empty() {
+        return Ok(wanted().collect());
+    }
+    let mut chosen = Vec::new();
+    for name in &arguments.names {
+        let before = chosen.len();
+        chosen.extend(wanted().filter(|entry| entry.0.name.eq_ignore_ascii_case(name)));
+        if chosen.len() == before {
+            let names = std::collections::BTreeSet::from_iter(wanted().map(|entry| entry.0.name));
+            let (hint, list) = (
+                did_you_mean(closest(name, names.iter().copied())),
+                Vec::from_iter(names).join(", "),
+            );
+            return Err(Error::Usage(format!(
+                "`{name}` is not among the cases with such criteria ({list}){hint}"
+            )));
+        }
+    }
+    Ok(chosen)
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let mut suites = arguments.names.iter().map(|name| suite(name)).collect::<Result<Vec<_>>>()?;
-    if suites.is_empty() {
-        suites.extend(SUITES);
-    }
-    let spaces = if arguments.space.is_some() { arguments.space.as_slice() } else { Space::ALL };
+    let suites = chosen(arguments)?;
     let out = arguments.out.as_deref();
     let mut file = out.map(|out| ValidationFile::create(out, arguments.quick)).transpose()?;
     if let Some(previous) = file.as_ref().and_then(ValidationFile::previous_results) {
@@ -69,18 +83,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         file.iter_mut().try_for_each(|file| file.append(&report.to_markdown()))?;
         bar.suspend(|| say(report.to_text()))
     };
-    for suite in suites {
-        for &space in spaces {
-            (suite.run)(&mut Session {
-                name: suite.name,
-                space,
-                quick: arguments.quick,
-                device: &arguments.device.device,
-                out,
-                progress: &progress,
-                report: &mut report,
-            })?;
-        }
+    for (suite, space) in suites {
+        (suite.run)(&mut Session {
+            name: suite.name,
+            space,
+            quick: arguments.quick,
+            device: &arguments.device.device,
+            out,
+            progress: &progress,
+            report: &mut report,
+        })?;
     }
     bar.finish_and_clear();
     if failed > 0 {

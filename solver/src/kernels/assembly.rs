@@ -3,7 +3,7 @@
 //! Each node gathers its own copies, so nothing is scattered and no atomics are needed. All copies
 //! list one another in the same order, and therefore end with the same bits.
 
-use super::scheme::{At, MOMENTUM, Scheme, components, dot, store_variables};
+use super::scheme::{At, MOMENTUM, Scheme, Span, components, dot, store_variables};
 use foehn_backends::{device, kernel};
 
 #[device]
@@ -115,6 +115,7 @@ pub fn assembled<T: Real>(
 /// Direct stiffness summation of a whole field.
 #[kernel]
 pub fn assemble<T: Real, const S: Scheme>(
+    span: Span,
     shares: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     starts: &[u32; S.nodes + 1],
     copies: &Field<u32, 1, { S.copy_slots }, { S.lanes }>,
@@ -122,7 +123,8 @@ pub fn assemble<T: Real, const S: Scheme>(
     projectors: &[[[T; S.dimension]; S.dimension]],
     continuous: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(shares.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
             store_variables(

@@ -83,7 +83,7 @@ pub fn survey<T: Real, const S: Scheme>(
     totals: &mut Field<T, { RATES + 1 }, 1, { S.lanes }>,
     alarm: &mut [u32; 2],
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         let mut columns = shared([RATES + 1, S.plane, S.lanes]);
         for (place, lane) in inner([S.plane, S.lanes]) {
             let (mut fastest, mut mass) = ([0.0; RATES], 0.0);
@@ -120,7 +120,7 @@ pub fn primitives<T: Real, const S: Scheme>(
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     fields: &mut Field<T, 6, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
             let air = air_at(S, state, site, at);

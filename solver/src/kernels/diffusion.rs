@@ -8,8 +8,8 @@ use super::faces::{
 };
 use super::physics::{Background, air_of, background, diffusion_at};
 use super::scheme::{
-    At, DENSITY, Scheme, THETA, along, components, differentiate, dot, inverse_jacobian, lift,
-    metric, node_on, share, variables,
+    At, DENSITY, Scheme, Span, THETA, along, components, differentiate, dot, inverse_jacobian,
+    lift, metric, node_on, share, variables,
 };
 use super::sources::up;
 use foehn_backends::{device, kernel};
@@ -50,6 +50,7 @@ pub fn diffusive_flux<
     const DERIVATIVE: [[T; S.size]; S.size],
     const KIND: FluxKind,
 >(
+    span: Span,
     coefficient: T,
     source: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
@@ -57,7 +58,8 @@ pub fn diffusive_flux<
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     flux: &mut Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         let count = S.variables - 1;
         #[unroll]
         for direction in 0..S.dimension {
@@ -140,12 +142,14 @@ pub fn diffusive_flux<
 /// assembled.
 #[kernel]
 pub fn laplacian<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+    span: Span,
     flux: &Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     result: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(result.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         #[unroll]
         for direction in 0..S.dimension {
             for (line, lane) in inner([S.plane, S.lanes]) {

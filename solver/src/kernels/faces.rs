@@ -2,7 +2,8 @@
 
 use super::physics::{Air, air_at, air_of, diffusion_at, flux, sound_speed_squared};
 use super::scheme::{
-    At, MOMENTUM, Scheme, THETA, along, dot, lift, metric, node_on, store_variables, variables,
+    At, MOMENTUM, Scheme, Span, THETA, along, dot, lift, metric, node_on, store_variables,
+    variables,
 };
 use foehn_backends::{device, kernel};
 
@@ -200,13 +201,15 @@ pub fn add_face<T: Real>(
 /// direction, and each colour has an inner loop of its own.
 #[kernel]
 pub fn surface<T: Real, const S: Scheme>(
+    span: Span,
     state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     diffusion: &Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     sums: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         #[unroll]
         for direction in 0..S.dimension {
             for (side, worker, row, lane) in inner([2, S.workers, S.rows, S.lanes]) {

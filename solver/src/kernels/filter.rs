@@ -18,7 +18,7 @@ pub fn filter<T: Real, const S: Scheme, const DAMPING: [[T; S.size]; S.size]>(
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     change: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         // Each variable's integral along each vertical line, then the line's volume.
         let mut integrals = shared([S.variables + 1, S.plane, S.lanes]);
         #[unroll]

@@ -8,7 +8,7 @@ use super::physics::{
     transported,
 };
 use super::scheme::{
-    At, Scheme, defers_update, differentiate, metric, node_on, store_variables, variables,
+    At, Scheme, Span, defers_update, differentiate, metric, node_on, store_variables, variables,
 };
 use super::update::{Stage, advanced, stage_change};
 use foehn_backends::{device, kernel};
@@ -176,6 +176,7 @@ fn prefetch_beyond<T: Real>(
 /// | lagged CG | the change of `pending`, added first | the state | the new change |
 #[kernel]
 pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+    span: Span,
     stage: Stage<T>,
     pending: (bool, Stage<T>),
     input: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
@@ -194,7 +195,8 @@ pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
     let state = if S.lagged { &own } else { input };
     let earlier = if S.lagged { input } else { &own };
     let change = if S.lagged { output } else { own };
-    for block in outer(state.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         let mut scratch = shared([S.nodes, S.variables + 2, S.lanes]);
         let vertical = S.dimension - 1;
         for (worker, lane) in inner([S.workers, S.lanes]) {

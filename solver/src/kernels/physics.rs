@@ -74,7 +74,7 @@ pub fn total_pressure<T: Real>(air: Air<T>) -> T {
 /// (1 + x)^γ − 1, to rounding however small x is. Most air is within an eighth of the reference
 /// state, where the binomial series costs a fifth of the general form.
 #[device]
-fn relative_pressure<T: Real>(gamma: f64, x: T) -> T {
+pub fn relative_pressure<T: Real>(gamma: f64, x: T) -> T {
     let mut relative = binomial_series(gamma, x);
     if x.abs() > 0.125 || gamma > 3.0 {
         relative = (gamma as T * x.ln_1p()).exp_m1();

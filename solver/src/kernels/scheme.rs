@@ -106,6 +106,14 @@ pub fn defers_update(s: Scheme) -> bool {
     s.continuous || s.implicit_from < s.dimension
 }
 
+/// The blocks that a launch works on. Those that read other ranks' nodes wait for them to arrive.
+#[device]
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub first: u32,
+    pub count: usize,
+}
+
 /// One node of one element.
 #[device]
 pub struct At {

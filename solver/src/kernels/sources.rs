@@ -43,7 +43,7 @@ pub fn to_local<T: Real>(s: Scheme, up: [T; 3], vector: [T; 3]) -> [T; 3] {
 
 /// The inverse of [`to_local`].
 #[device]
-fn from_local<T: Real>(s: Scheme, up: [T; 3], local: [T; 3]) -> [T; 3] {
+pub fn from_local<T: Real>(s: Scheme, up: [T; 3], local: [T; 3]) -> [T; 3] {
     let mut vector = if s.dimension == 2 { [local[0], local[2], 0.0] } else { local };
     if s.radial {
         let (east, north) = east_and_north(up);

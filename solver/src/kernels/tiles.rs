@@ -73,7 +73,7 @@ pub fn cube<T: Real, const S: Scheme>(
     diffusion: &Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
     sums: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         let turns = S.size.div_ceil(S.workers);
         let mut tile = shared([S.transported, S.nodes, S.lanes]);
         let mut own = private([turns, S.variables]);
@@ -195,7 +195,7 @@ pub fn sliced<T: Real, const S: Scheme>(
     diffusion: &Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
     sums: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         let (turns, vertical) = (S.size.div_ceil(S.workers), S.dimension - 1);
         let mut tile = shared([S.transported, S.workers * S.plane, S.lanes]);
         let mut own = private(S.variables);
@@ -254,7 +254,7 @@ pub fn two_pass<T: Real, const S: Scheme, const VERTICAL: bool>(
     diffusion: &Field<T, { S.variables - 1 }, { S.dimension * S.nodes }, { S.lanes }>,
     sums: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         let last = S.dimension - 1;
         let (normal, first, end) =
             if VERTICAL { (last - 1, last, last + 1) } else { (last, 0, last) };

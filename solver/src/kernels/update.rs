@@ -2,7 +2,9 @@
 
 use super::assembly::{assembled, prefetch_copies};
 use super::physics::{Air, air_at};
-use super::scheme::{At, Scheme, components, defers_update, share, store_variables, variables};
+use super::scheme::{
+    At, Scheme, Span, components, defers_update, share, store_variables, variables,
+};
 use super::sources::tendency;
 use foehn_backends::{device, kernel};
 
@@ -117,7 +119,7 @@ pub fn finish<T: Real, const S: Scheme>(
     saved: &mut Field<T, { S.variables }, { 2 * S.nodes }, { S.lanes }>,
     alarm: &mut [u32; 2],
 ) {
-    for block in outer(state.blocks()) {
+    for block in outer(site.blocks()) {
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
             let air = air_at(S, state, site, at);
@@ -142,6 +144,7 @@ pub fn finish<T: Real, const S: Scheme>(
 /// Adds `change` to the state. In CG it is assembled on the way.
 #[kernel]
 pub fn update<T: Real, const S: Scheme>(
+    span: Span,
     stage: Stage<T>,
     change: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     starts: &[u32; S.nodes + 1],
@@ -151,7 +154,8 @@ pub fn update<T: Real, const S: Scheme>(
     state: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     saved: &mut Field<T, { S.variables }, { 2 * S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(state.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
             prefetch_copies(S, change, S.variables, copies, at);

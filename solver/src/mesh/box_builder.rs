@@ -5,10 +5,12 @@ use rayon::prelude::*;
 
 use super::vertical::{Terrain, level_edges};
 use super::{
-    Link, Location, Mesh, MeshError, Orientation, add_scaled, difference, dot, even_edges,
+    Link, Location, Mesh, MeshError, Orientation, Part, add_scaled, difference, dot, even_edges,
     nodes_between,
 };
-use crate::case::{Axis, BoxShape, Choice, MeshSettings, Warp};
+use crate::basis::Basis;
+use crate::case::{Axis, BoxShape, Choice, MeshSettings};
+use crate::ranks::Ranks;
 
 /// The mismatch of periodic sides, as a share of their distance, that is put down to rounding.
 const PERIODIC_TOLERANCE: f64 = 1e-9;
@@ -18,50 +20,172 @@ const CLOSABLE_STEP: f64 = 1e-3;
 /// The lower limit of any coordinate, m.
 const FLOOR: f64 = -1e12;
 
-pub fn build(settings: &MeshSettings, shape: &BoxShape) -> Result<Mesh, MeshError> {
-    let lattice = Lattice {
-        elements: &settings.elements,
-        periodic: &shape.periodic,
-        axes: Axis::spanning(settings.dimension()),
-    };
-    let mut mesh = Mesh::with_capacity(settings, lattice.element_count())?;
-    let mut edges: Vec<_> = (0..mesh.dimension - 1)
-        .map(|i| even_edges(shape.lower[i], shape.upper[i], settings.elements[i]))
+/// What this rank saw of the terrain, to be judged with what the others saw.
+#[derive(Clone, Copy)]
+pub struct Relief {
+    /// Minus the least height, and the greatest.
+    pub extremes: [f64; 2],
+    /// The greatest step between periodic sides, with its axis and place.
+    step: Option<(f64, Axis, Location)>,
+}
+
+impl Relief {
+    pub const NONE: Relief = Relief { extremes: [f64::NEG_INFINITY; 2], step: None };
+
+    fn join(self, other: Relief) -> Relief {
+        let size = |relief: &Relief| relief.step.map_or(0.0, |step| step.0);
+        Relief {
+            extremes: [0, 1].map(|i| self.extremes[i].max(other.extremes[i])),
+            step: if size(&other) > size(&self) { other.step } else { self.step },
+        }
+    }
+
+    pub fn refuse_a_large_step(&self) -> Result<(), MeshError> {
+        let limit = CLOSABLE_STEP * (self.extremes[0] + self.extremes[1]);
+        match self.step {
+            Some((mismatch, axis, at)) if mismatch > limit => {
+                Err(MeshError::TerrainNotPeriodic { axis: axis.name(), mismatch, limit, at })
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+pub fn build(
+    settings: &MeshSettings,
+    shape: &BoxShape,
+    ranks: Ranks,
+) -> Result<(Mesh, Relief), MeshError> {
+    let (dimension, elements) = (settings.dimension(), &settings.elements);
+    let lattice = Lattice { elements, periodic: &shape.periodic, axes: Axis::spanning(dimension) };
+    let ground = [elements[0], if dimension == 3 { elements[1] } else { 1 }, 1];
+    let link = |element, face| lattice.link(element, face);
+    let part = Part::along_curve(ranks, ground, settings.levels(), 2 * dimension - 2, link);
+    let mut mesh = Mesh::with_links(settings, part, link)?;
+    let mut edges: Vec<_> = (0..dimension - 1)
+        .map(|i| even_edges(shape.lower[i], shape.upper[i], elements[i]))
         .collect();
     edges.push(level_edges(settings)?);
-
-    let node_indices: Vec<_> =
-        (0..mesh.nodes_per_element()).map(|node| mesh.node_indices(node)).collect();
-    for element in 0..lattice.element_count() {
-        mesh.links.extend((0..mesh.faces_per_element()).map(|face| lattice.link(element, face)));
-        let lines: Vec<_> = (0..mesh.dimension)
-            .map(|i| nodes_between(&edges[i], lattice.index(element, i), &mesh.basis))
-            .collect();
-        mesh.positions.extend(node_indices.iter().map(|indices| {
-            let mut position = [0.0; 3];
-            for (direction, &axis) in lattice.axes.iter().enumerate() {
-                position[axis as usize] = lines[direction][indices[direction]];
-            }
-            position
-        }));
+    if settings.order == 0 {
+        mesh.cell = Some([0, 1].map(|i| (shape.upper[i] - shape.lower[i]) / elements[i] as f64));
     }
 
-    if let Some(warp) = &shape.warp {
-        apply_warp(&mut mesh, warp)?;
-    }
-    align_periodic_sides(&mut mesh, &lattice)?;
+    let terrain = Terrain::of(settings, FLOOR);
+    let mut map = Map { lattice: &lattice, shape, edges, terrain: None, periods: Vec::new() };
+    map.find_periods()?;
+    mesh.periods = map.periods.iter().map(|period| period.1).collect();
+    let mut relief = map.place_nodes(&mut mesh)?;
     if shape.warp.is_some() {
         mesh.refuse_inverted_elements("`mesh.warp`")?;
     }
-    if let Some(terrain) = Terrain::of(settings, FLOOR) {
-        apply_terrain(&mut mesh, &lattice, &terrain)?;
+    if terrain.is_some() {
+        relief = Map { terrain, ..map }.place_nodes(&mut mesh)?;
         // Upright columns that end below the lid cannot fold.
         if shape.warp.is_some() {
-            align_periodic_sides(&mut mesh, &lattice)?;
             mesh.refuse_inverted_elements("`mesh.terrain`, on top of `mesh.warp`,")?;
         }
     }
-    Ok(mesh)
+    Ok((mesh, relief))
+}
+
+/// Where the nodes go. Each depends on its own place alone, so any rank finds the same bits.
+struct Map<'a> {
+    lattice: &'a Lattice<'a>,
+    shape: &'a BoxShape,
+    edges: Vec<Vec<f64>>,
+    terrain: Option<Terrain<'a>>,
+    /// Each periodic direction, with the translation from its lower side to its upper.
+    periods: Vec<(usize, [f64; 3])>,
+}
+
+impl Map<'_> {
+    fn location(&self, coordinates: [f64; 3]) -> Location {
+        Location { coordinates, dimension: self.edges.len(), on_sphere: false }
+    }
+
+    fn in_space(&self, along: impl Fn(usize) -> f64) -> [f64; 3] {
+        let mut position = [0.0; 3];
+        self.lattice
+            .axes
+            .iter()
+            .enumerate()
+            .for_each(|(i, &axis)| position[axis as usize] = along(i));
+        position
+    }
+
+    fn warped(&self, position: [f64; 3]) -> Result<[f64; 3], MeshError> {
+        let Some(warp) = &self.shape.warp else { return Ok(position) };
+        let warped = &mut [0.0; 3][..self.edges.len()];
+        warp.program.evaluate(position, warped);
+        match warped.iter().all(|coordinate| coordinate.is_finite()) {
+            true => Ok(self.in_space(|i| warped[i])),
+            false => Err(MeshError::WarpNotFinite(self.location(position))),
+        }
+    }
+
+    fn find_periods(&mut self) -> Result<(), MeshError> {
+        let (lower, upper) = (&self.shape.lower, &self.shape.upper);
+        for direction in (0..lower.len()).filter(|&direction| self.lattice.is_periodic(direction)) {
+            let far = self.in_space(|i| if i == direction { upper[i] } else { lower[i] });
+            let near = self.warped(self.in_space(|i| lower[i]))?;
+            self.periods.push((direction, difference(self.warped(far)?, near)));
+        }
+        Ok(())
+    }
+
+    fn place_nodes(&self, mesh: &mut Mesh) -> Result<Relief, MeshError> {
+        let (basis, part, count) = (&mesh.basis, &mesh.part, mesh.nodes_per_element());
+        let elements = mesh.positions.par_chunks_mut(count).enumerate();
+        let each =
+            elements.map(|(element, nodes)| self.place_element(part.number(element), basis, nodes));
+        each.reduce(|| Ok(Relief::NONE), |a, b| Ok(a?.join(b?)))
+    }
+
+    /// A node on an upper periodic side is its opposite, translated. Any mismatch would leak mass.
+    fn place_element(
+        &self,
+        element: usize,
+        basis: &Basis,
+        nodes: &mut [[f64; 3]],
+    ) -> Result<Relief, MeshError> {
+        let length = |vector| dot(vector, vector).sqrt();
+        let line = |i: usize| nodes_between(&self.edges[i], self.lattice.index(element, i), basis);
+        let (lines, size): (Vec<_>, _) = ((0..self.edges.len()).map(line).collect(), basis.size());
+        let mut relief = Relief::NONE;
+        for (node, position) in nodes.iter_mut().enumerate() {
+            let mut plain = self.in_space(|i| lines[i][node / size.pow(i as u32) % size]);
+            let (mut own, mut shift) = (self.warped(plain)?, [0.0; 3]);
+            for &(direction, period) in &self.periods {
+                let axis = self.lattice.axes[direction];
+                if plain[axis as usize] != self.shape.upper[direction] {
+                    continue;
+                }
+                plain[axis as usize] = self.shape.lower[direction];
+                let opposite = self.warped(plain)?;
+                let (mismatch, at) = (
+                    length(difference(difference(own, opposite), period)),
+                    self.location(opposite),
+                );
+                if mismatch > PERIODIC_TOLERANCE * length(period).max(length(own)) {
+                    return Err(MeshError::PeriodicMismatch { axis: axis.name(), mismatch, at });
+                }
+                if let Some(terrain) = &self.terrain {
+                    let step = (terrain.height(self.location(own))? - terrain.height(at)?).abs();
+                    relief = relief.join(Relief { step: Some((step, axis, at)), ..Relief::NONE });
+                }
+                add_scaled(&mut shift, 1.0, period);
+                own = opposite;
+            }
+            if let Some(terrain) = &self.terrain {
+                let height = terrain.height(self.location(own))?;
+                relief = relief.join(Relief { extremes: [-height, height], step: None });
+                own[2] = terrain.lift(own[2], height);
+            }
+            add_scaled(&mut own, 1.0, shift);
+            *position = own;
+        }
+        Ok(relief)
+    }
 }
 
 /// The box before it is warped.
@@ -73,10 +197,6 @@ struct Lattice<'a> {
 }
 
 impl Lattice<'_> {
-    fn element_count(&self) -> usize {
-        self.stride(self.axes.len())
-    }
-
     fn stride(&self, direction: usize) -> usize {
         self.elements[..direction].iter().product()
     }
@@ -103,83 +223,4 @@ impl Lattice<'_> {
             orientation: Orientation::default(),
         }
     }
-
-    fn periodic_directions(&self) -> impl Iterator<Item = usize> {
-        (0..self.axes.len()).filter(|&direction| self.is_periodic(direction))
-    }
-
-    /// The number within the whole mesh of each node on the lower side, and of its opposite.
-    fn opposite_nodes(&self, mesh: &Mesh, direction: usize) -> Vec<(usize, usize)> {
-        let count = mesh.nodes_per_element();
-        let last_element = (self.elements[direction] - 1) * self.stride(direction);
-        let across = last_element * count + mesh.basis.order() * mesh.stride(direction);
-        let face = mesh.face_nodes(2 * direction);
-        (0..self.element_count())
-            .filter(|&element| self.index(element, direction) == 0)
-            .flat_map(|element| mesh.walk_face(face).map(move |node| element * count + node))
-            .map(|lower| (lower, lower + across))
-            .collect()
-    }
-}
-
-fn apply_warp(mesh: &mut Mesh, warp: &Warp) -> Result<(), MeshError> {
-    let dimension = mesh.dimension;
-    let failure = mesh.positions.par_iter_mut().find_map_first(|position| {
-        let warped = &mut [0.0; 3][..dimension];
-        warp.program.evaluate(*position, warped);
-        if !warped.iter().all(|coordinate| coordinate.is_finite()) {
-            return Some(Location { coordinates: *position, dimension, on_sphere: false });
-        }
-        for (&axis, &coordinate) in Axis::spanning(dimension).iter().zip(&*warped) {
-            position[axis as usize] = coordinate;
-        }
-        None
-    });
-    failure.map_or(Ok(()), |at| Err(MeshError::WarpNotFinite(at)))
-}
-
-fn apply_terrain(mesh: &mut Mesh, lattice: &Lattice, terrain: &Terrain) -> Result<(), MeshError> {
-    let height = |&position: &[f64; 3]| terrain.height(mesh.location_of(position));
-    let mut heights = mesh.positions.iter().map(height).collect::<Result<Vec<_>, _>>()?;
-    let extreme = |pick: fn(f64, f64) -> f64| heights.iter().copied().fold(heights[0], pick);
-    let limit = CLOSABLE_STEP * (extreme(f64::max) - extreme(f64::min));
-    for direction in lattice.periodic_directions() {
-        for (lower, upper) in lattice.opposite_nodes(mesh, direction) {
-            let mismatch = (heights[upper] - heights[lower]).abs();
-            if mismatch > limit {
-                let (axis, at) =
-                    (lattice.axes[direction].name(), mesh.location_of(mesh.positions[lower]));
-                return Err(MeshError::TerrainNotPeriodic { axis, mismatch, limit, at });
-            }
-            heights[upper] = heights[lower];
-        }
-    }
-    for ([_, _, z], height) in mesh.positions.iter_mut().zip(heights) {
-        *z = terrain.lift(*z, height);
-    }
-    Ok(())
-}
-
-/// Makes each upper periodic side a translation of the lower one, and records the translations.
-/// Any mismatch that remained would leak mass.
-fn align_periodic_sides(mesh: &mut Mesh, lattice: &Lattice) -> Result<(), MeshError> {
-    let length = |vector| dot(vector, vector).sqrt();
-    mesh.periods.clear();
-    for direction in lattice.periodic_directions() {
-        let pairs = lattice.opposite_nodes(mesh, direction);
-        let period = difference(mesh.positions[pairs[0].1], mesh.positions[pairs[0].0]);
-        for (lower, upper) in pairs {
-            let mut image = mesh.positions[lower];
-            add_scaled(&mut image, 1.0, period);
-            let mismatch = length(difference(mesh.positions[upper], image));
-            if mismatch > PERIODIC_TOLERANCE * length(period).max(length(image)) {
-                let (axis, at) =
-                    (lattice.axes[direction].name(), mesh.location_of(mesh.positions[lower]));
-                return Err(MeshError::PeriodicMismatch { axis, mismatch, at });
-            }
-            mesh.positions[upper] = image;
-        }
-        mesh.periods.push(period);
-    }
-    Ok(())
 }

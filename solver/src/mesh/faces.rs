@@ -37,23 +37,32 @@ pub struct FaceNodes {
     pub stride_b: isize,
 }
 
-impl Mesh {
-    /// An element's own nodes on `face`.
-    pub fn face_nodes(&self, face: usize) -> FaceNodes {
-        let (normal, side) = (face / 2, face % 2);
-        let mut strides = (0..self.dimension)
-            .filter(|&direction| direction != normal)
-            .map(|direction| self.stride(direction) as isize);
+impl Orientation {
+    pub fn all(dimension: usize) -> impl Iterator<Item = Orientation> {
+        (0..if dimension == 2 { 2 } else { 8 }).map(|bits| Orientation {
+            reverse_a: bits & 1 != 0,
+            reverse_b: bits & 2 != 0,
+            transpose: bits & 4 != 0,
+        })
+    }
+}
+
+impl FaceNodes {
+    /// In a lattice with `size` nodes along each direction.
+    pub fn of(dimension: usize, size: usize, face: usize) -> FaceNodes {
+        let (normal, side, stride) =
+            (face / 2, face % 2, |direction: usize| size.pow(direction as u32) as isize);
+        let mut strides = (0..dimension).filter(|&direction| direction != normal).map(stride);
         FaceNodes {
-            origin: (side * self.basis.order() * self.stride(normal)) as isize,
+            origin: (side * (size - 1)) as isize * stride(normal),
             stride_a: strides.next().unwrap_or(0),
             stride_b: strides.next().unwrap_or(0),
         }
     }
 
-    /// The neighbour's nodes that meet our (a, b), given the `face` and `orientation` of a link.
-    pub fn neighbour_nodes(&self, face: usize, orientation: Orientation) -> FaceNodes {
-        let FaceNodes { mut origin, mut stride_a, mut stride_b } = self.face_nodes(face);
+    /// The same nodes, as a neighbour with this `orientation` meets them.
+    pub fn turned(self, size: usize, orientation: Orientation) -> FaceNodes {
+        let FaceNodes { mut origin, mut stride_a, mut stride_b } = self;
         if orientation.transpose {
             std::mem::swap(&mut stride_a, &mut stride_b);
         }
@@ -61,18 +70,34 @@ impl Mesh {
             [(&mut stride_a, orientation.reverse_a), (&mut stride_b, orientation.reverse_b)]
         {
             if reverse {
-                origin += self.basis.order() as isize * *stride;
+                origin += (size - 1) as isize * *stride;
                 *stride = -*stride;
             }
         }
         FaceNodes { origin, stride_a, stride_b }
     }
 
-    /// The node numbers of a whole face, with a changing fastest.
-    pub fn walk_face(&self, nodes: FaceNodes) -> impl Iterator<Item = usize> + use<> {
-        let size = self.basis.size() as isize;
-        (0..self.stride(self.dimension - 1) as isize).map(move |n| {
-            (nodes.origin + n % size * nodes.stride_a + n / size * nodes.stride_b) as usize
+    /// Their numbers, with a changing fastest.
+    pub fn walk(self, dimension: usize, size: usize) -> impl Iterator<Item = usize> {
+        let size = size as isize;
+        (0..size.pow(dimension as u32 - 1)).map(move |n| {
+            (self.origin + n % size * self.stride_a + n / size * self.stride_b) as usize
         })
+    }
+}
+
+impl Mesh {
+    /// An element's own nodes on `face`.
+    pub fn face_nodes(&self, face: usize) -> FaceNodes {
+        FaceNodes::of(self.dimension, self.basis.size(), face)
+    }
+
+    /// The neighbour's nodes that meet our (a, b), given the `face` and `orientation` of a link.
+    pub fn neighbour_nodes(&self, face: usize, orientation: Orientation) -> FaceNodes {
+        self.face_nodes(face).turned(self.basis.size(), orientation)
+    }
+
+    pub fn walk_face(&self, nodes: FaceNodes) -> impl Iterator<Item = usize> + use<> {
+        nodes.walk(self.dimension, self.basis.size())
     }
 }

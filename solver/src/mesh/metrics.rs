@@ -20,6 +20,14 @@ type Vectors = Vec<[f64; 3]>;
 impl Mesh {
     /// Computes the metric terms at each node of `element`.
     pub fn metrics(&self, element: usize) -> Vec<NodeMetrics> {
+        if let Some([width, height]) = self.cell {
+            let contravariant = [[height / 2.0, 0.0, 0.0], [0.0, width / 2.0, 0.0], [0.0; 3]];
+            return vec![NodeMetrics {
+                contravariant,
+                jacobian: width * height / 4.0,
+                mass: width * height,
+            }];
+        }
         let positions = self.centred_positions(element);
         let tangents = self.tangents(&positions);
         let curls = (self.dimension == 3).then(|| self.curl_form(&positions, &tangents));

@@ -6,8 +6,11 @@
 
 mod box_builder;
 mod coordinates;
+mod curve;
 mod faces;
+mod gmsh_builder;
 mod metrics;
+mod part;
 #[cfg(test)]
 mod rotation;
 mod sphere_builder;
@@ -21,9 +24,14 @@ use rayon::prelude::*;
 
 pub use coordinates::Location;
 pub use faces::{Link, Orientation};
+pub use part::Part;
+pub use vertical::flat_heights;
 
 use crate::basis::Basis;
 use crate::case::{MeshSettings, Shape};
+use crate::import::ImportError;
+use crate::ranks::Ranks;
+use box_builder::Relief;
 
 /// An element is flat where J is below this share of its largest J.
 const FLATNESS_TOLERANCE: f64 = 1e-10;
@@ -35,6 +43,12 @@ pub struct Mesh {
     pub basis: Basis,
     /// For each periodic pair of sides, the translation from one to the other.
     pub periods: Vec<[f64; 3]>,
+    /// The elements that this rank has. All element numbers here count within it.
+    pub part: Part,
+    /// The width and height of every element, if they are finite volumes with one node each.
+    pub cell: Option<[f64; 2]>,
+    /// Of the whole mesh.
+    bounds: Bounds,
     /// That of z = 0, if the mesh is a spherical shell about the origin.
     radius: Option<f64>,
     /// Element-major.
@@ -74,6 +88,8 @@ pub enum MeshError {
          from that by {mismatch:.2e} m at {at}"
     )]
     PeriodicMismatch { axis: &'static str, mismatch: f64, at: Location },
+    #[error(transparent)]
+    Import(#[from] ImportError),
     #[error("not enough memory for a mesh of {nodes} nodes")]
     OutOfMemory { nodes: usize },
 }
@@ -110,28 +126,59 @@ impl Bounds {
 }
 
 impl Mesh {
-    pub fn new(settings: &MeshSettings) -> Result<Self, MeshError> {
-        match &settings.shape {
-            Shape::Box(shape) => box_builder::build(settings, shape),
-            &Shape::Sphere { radius, .. } => sphere_builder::build(settings, radius),
-        }
+    /// The whole mesh.
+    pub fn new(settings: &MeshSettings) -> crate::error::Result<Self> {
+        Self::part_of(settings, Ranks::ALONE)
     }
 
-    /// A mesh with room for `elements`, but none in it yet.
-    fn with_capacity(settings: &MeshSettings, elements: usize) -> Result<Self, MeshError> {
+    /// This rank's part. Collective.
+    pub fn part_of(settings: &MeshSettings, ranks: Ranks) -> crate::error::Result<Self> {
+        let (mut mesh, mut relief) = ranks.agree(match &settings.shape {
+            Shape::Box(shape) => box_builder::build(settings, shape, ranks),
+            &Shape::Sphere { radius, .. } => {
+                sphere_builder::build(settings, radius, ranks).map(|mesh| (mesh, Relief::NONE))
+            }
+            Shape::Gmsh(shape) => {
+                gmsh_builder::build(settings, shape, ranks).map(|mesh| (mesh, Relief::NONE))
+            }
+        })?;
+        ranks.max_each(&mut relief.extremes);
+        ranks.agree(relief.refuse_a_large_step())?;
+        let Bounds { lower, mut upper } = mesh.own_bounds(settings);
+        let mut negated = lower.map(|coordinate| -coordinate);
+        ranks.max_each(&mut negated);
+        ranks.max_each(&mut upper);
+        mesh.bounds = Bounds { lower: negated.map(|coordinate| 0.0 - coordinate), upper };
+        Ok(mesh)
+    }
+
+    /// A mesh whose nodes are still to be placed. `link` is in the numbers of the whole mesh.
+    fn with_links(
+        settings: &MeshSettings,
+        part: Part,
+        link: impl Fn(usize, usize) -> Link,
+    ) -> Result<Self, MeshError> {
         let mut mesh = Self {
             dimension: settings.dimension(),
             basis: Basis::new(settings.order),
             periods: Vec::new(),
+            part,
+            cell: None,
+            bounds: Bounds::of(&[]),
             radius: None,
             positions: Vec::new(),
             links: Vec::new(),
         };
+        let elements = mesh.part.element_count();
         let (nodes, faces) = (elements * mesh.nodes_per_element(), mesh.faces_per_element());
         mesh.positions
             .try_reserve_exact(nodes)
             .and_then(|()| mesh.links.try_reserve_exact(elements * faces))
             .map_err(|_| MeshError::OutOfMemory { nodes })?;
+        mesh.positions.resize(nodes, [0.0; 3]);
+        for number in (0..elements).map(|element| mesh.part.number(element)) {
+            mesh.links.extend((0..faces).map(|face| mesh.part.localised(link(number, face))));
+        }
         Ok(mesh)
     }
 
@@ -141,7 +188,11 @@ impl Mesh {
             let jacobians = self.jacobians(element);
             let least = FLATNESS_TOLERANCE * jacobians.iter().copied().fold(0.0, f64::max);
             let node = jacobians.iter().position(|&j| !j.is_finite() || j <= least)?;
-            Some(MeshError::Inverted { cause, element, at: self.location(element, node) })
+            Some(MeshError::Inverted {
+                cause,
+                element: self.part.number(element),
+                at: self.location(element, node),
+            })
         });
         failure.map_or(Ok(()), Err)
     }
@@ -172,8 +223,21 @@ impl Mesh {
         self.links[element * self.faces_per_element() + face]
     }
 
-    /// The range of [`Self::coordinates`]. Visits every node.
+    pub fn whole_node_count(&self) -> usize {
+        self.part.whole_element_count() * self.nodes_per_element()
+    }
+
+    /// The range of [`Self::coordinates`] in the whole mesh.
     pub fn bounds(&self) -> Bounds {
+        self.bounds
+    }
+
+    fn own_bounds(&self, settings: &MeshSettings) -> Bounds {
+        if let (Some(_), Shape::Box(shape)) = (self.cell, &settings.shape) {
+            let [lower, upper] =
+                [&shape.lower, &shape.upper].map(|corner| [corner[0], 0.0, corner[1]]);
+            return Bounds { lower, upper };
+        }
         if !self.is_sphere() {
             return Bounds::of(&self.positions);
         }
@@ -231,7 +295,7 @@ fn even_edges(from: f64, to: f64, count: usize) -> Vec<f64> {
 }
 
 /// The coordinates of the nodes of element `index` in a row with these `edges`.
-fn nodes_between(edges: &[f64], index: usize, basis: &Basis) -> Vec<f64> {
+pub(crate) fn nodes_between(edges: &[f64], index: usize, basis: &Basis) -> Vec<f64> {
     basis
         .nodes
         .iter()

@@ -6,9 +6,10 @@
 use std::f64::consts::FRAC_PI_4;
 
 use super::vertical::{Terrain, level_edges};
-use super::{Link, Mesh, MeshError, Orientation, add_scaled, dot, even_edges, nodes_between};
+use super::{Link, Mesh, MeshError, Orientation, Part, add_scaled, dot, even_edges, nodes_between};
 use crate::basis::Basis;
 use crate::case::MeshSettings;
+use crate::ranks::Ranks;
 
 /// A face of the cube. Its two directions and its outward normal are right-handed.
 struct Panel {
@@ -26,20 +27,24 @@ const PANELS: [Panel; 6] = [
     Panel { directions: [[0., 1., 0.], [1., 0., 0.]], normal: [0., 0., -1.] },
 ];
 
-pub fn build(settings: &MeshSettings, radius: f64) -> Result<Mesh, MeshError> {
+pub fn build(settings: &MeshSettings, radius: f64, ranks: Ranks) -> Result<Mesh, MeshError> {
     let shell = Shell { across: settings.elements[0], levels: settings.levels() };
-    let mut mesh = Mesh::with_capacity(settings, shell.columns() * shell.levels)?;
+    let link = |element, face| shell.link(element, face);
+    let part =
+        Part::along_curve(ranks, [shell.across, shell.across, PANELS.len()], shell.levels, 4, link);
+    let mut mesh = Mesh::with_links(settings, part, link)?;
     mesh.radius = Some(radius);
     let edges = level_edges(settings)?;
     let terrain = Terrain::of(settings, -radius);
 
-    let verticals = shell.verticals(&mesh.basis);
+    let verticals = shell.verticals(&mesh.basis, mesh.part.columns());
     let ground = |up: &[f64; 3]| match &terrain {
         Some(terrain) => terrain.height(mesh.location_of(up.map(|component| radius * component))),
         None => Ok(0.0),
     };
     let ground = verticals.iter().map(ground).collect::<Result<Vec<_>, _>>()?;
     let per_layer = mesh.stride(2);
+    mesh.positions.clear();
     for level in 0..shell.levels {
         let heights = nodes_between(&edges, level, &mesh.basis);
         for (verticals, ground) in verticals.chunks(per_layer).zip(ground.chunks(per_layer)) {
@@ -50,9 +55,6 @@ pub fn build(settings: &MeshSettings, radius: f64) -> Result<Mesh, MeshError> {
                 }));
             }
         }
-    }
-    for element in 0..shell.columns() * shell.levels {
-        mesh.links.extend((0..6).map(|face| shell.link(element, face)));
     }
     if terrain.is_some() {
         mesh.refuse_inverted_elements("`mesh.terrain`")?;
@@ -81,7 +83,7 @@ impl Shell {
     ///
     /// The table of tangents is exactly antisymmetric and ends in ±1, so a point on an edge of the
     /// cube has the same bits from every panel.
-    fn verticals(&self, basis: &Basis) -> Vec<[f64; 3]> {
+    fn verticals(&self, basis: &Basis, columns: &[usize]) -> Vec<[f64; 3]> {
         let edges = even_edges(-FRAC_PI_4, FRAC_PI_4, self.across);
         let angles: Vec<_> =
             (0..self.across).flat_map(|index| nodes_between(&edges, index, basis)).collect();
@@ -94,7 +96,7 @@ impl Shell {
         let tangents: Vec<_> = tangents.chunks(basis.size()).collect();
 
         let mut verticals = Vec::new();
-        for column in 0..self.columns() {
+        for &column in columns {
             let (panel, [i, j]) = self.place(column);
             for &second in tangents[j] {
                 verticals.extend(tangents[i].iter().map(|&first| {

@@ -1,7 +1,8 @@
 //! The vertical coordinate of any mesh: stretched levels that follow the terrain.
 
-use super::{Location, MeshError, even_edges};
-use crate::case::{Formula, MeshSettings};
+use super::{Location, MeshError, even_edges, nodes_between};
+use crate::basis::Basis;
+use crate::case::MeshSettings;
 
 /// Lengths below this share of the depth are put down to rounding.
 const TOLERANCE: f64 = 1e-7;
@@ -32,9 +33,15 @@ pub fn level_edges(settings: &MeshSettings) -> Result<Vec<f64>, MeshError> {
     }
 }
 
+/// The heights of each level's nodes over flat ground, given settings that have made a mesh.
+pub fn flat_heights(settings: &MeshSettings, basis: &Basis) -> Vec<Vec<f64>> {
+    let edges = level_edges(settings).unwrap_or_default();
+    (1..edges.len()).map(|above| nodes_between(&edges, above - 1, basis)).collect()
+}
+
 /// The coordinate of Gal-Chen and Somerville (1975): the ground's imprint fades linearly to the lid.
 pub struct Terrain<'a> {
-    formula: &'a Formula,
+    settings: &'a MeshSettings,
     lid: f64,
     depth: f64,
     /// What the terrain must stay above, m.
@@ -44,12 +51,15 @@ pub struct Terrain<'a> {
 impl<'a> Terrain<'a> {
     pub fn of(settings: &'a MeshSettings, floor: f64) -> Option<Self> {
         let [bottom, lid] = settings.heights();
-        settings.terrain.as_ref().map(|formula| Self { formula, lid, depth: lid - bottom, floor })
+        settings.has_terrain().then_some(Self { settings, lid, depth: lid - bottom, floor })
     }
 
     /// The height of the ground above the bottom of the mesh.
     pub fn height(&self, at: Location) -> Result<f64, MeshError> {
-        let height = self.formula.at(at.coordinates);
+        let height = match (&self.settings.terrain_file, &self.settings.terrain) {
+            (Some(table), _) => table.height_at(at.coordinates)?,
+            (None, formula) => formula.as_ref().map_or(0.0, |formula| formula.at(at.coordinates)),
+        };
         if !height.is_finite() || height <= self.floor {
             return Err(MeshError::TerrainOutOfRange { height, floor: self.floor, at });
         }

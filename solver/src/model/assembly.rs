@@ -22,6 +22,7 @@ pub struct Assembly {
 }
 
 impl Assembly {
+    /// Collective.
     pub fn new(mesh: &Mesh) -> Assembly {
         let (nodes, next_copy) = (mesh.nodes_per_element(), rings(mesh));
         let masses = (0..mesh.element_count())
@@ -39,8 +40,12 @@ impl Assembly {
             most_copies[node % nodes] =
                 assembly.copies(node).count().max(most_copies[node % nodes]);
         }
+        // With one layout on all ranks, they all run the same compiled kernels.
+        let mut most_copies: Vec<f64> = most_copies.into_iter().map(|count| count as f64).collect();
+        mesh.part.ranks.max_each(&mut most_copies);
         let slots = most_copies
             .into_iter()
+            .map(|copies| copies as usize)
             .map(|copies| if copies <= 2 { copies - 1 } else { copies } as u32);
         assembly.starts.extend(slots.scan(0, |end, slots| {
             *end += slots;

@@ -2,8 +2,10 @@
 //! found in f64 and rounded once, a few blocks at a time so that the host never holds a whole copy.
 
 use super::assembly::Assembly;
+use super::halo::{Border, Halo};
 use super::placement::Placement;
 use super::plan::{Plan, background_members};
+use super::transfer::{fill_slots, transfers};
 use crate::case::{Axis, Case, Integrator};
 use crate::error::Result;
 use crate::initial::{self, InitialValues};
@@ -12,10 +14,7 @@ use crate::mesh::{Link, Mesh, difference};
 use crate::reference::Reference;
 use foehn_backends::{Buffer, Device, Field, FieldShape, Number, Real};
 use rayon::prelude::*;
-use std::ops::Range;
 
-/// About how many values cross between host and device at a time.
-const VALUES_PER_TRANSFER: usize = 1 << 17;
 /// The parts of one face's link; see `kernels::faces`.
 const LINK_PARTS: usize = 5;
 /// What `kernels::diagnostics::survey` finds for each element.
@@ -49,6 +48,7 @@ pub struct Fields<T: Real> {
     pub gaps: Buffer<T>,
     pub totals: Field<T>,
     pub alarm: Buffer<u32>,
+    pub halo: Halo<T>,
 }
 
 /// Integrals over the mesh of what was uploaded.
@@ -60,6 +60,18 @@ pub struct Integrals {
     pub momentum: [f64; 3],
 }
 
+impl Integrals {
+    /// Collective.
+    pub fn over(mesh: &Mesh, each: &[Integrals]) -> Integrals {
+        let (part, ranks) = (&mesh.part, mesh.part.ranks);
+        Integrals {
+            mass: ranks.sum(part.owned().map(|element| each[element].mass)),
+            momentum: [0, 1, 2]
+                .map(|i| ranks.sum(part.owned().map(|element| each[element].momentum[i]))),
+        }
+    }
+}
+
 /// What fields are made from.
 pub struct Inputs<'a> {
     pub device: &'a Device,
@@ -68,18 +80,27 @@ pub struct Inputs<'a> {
     pub reference: &'a Reference,
     pub placement: &'a Placement,
     pub assembly: Option<&'a Assembly>,
+    pub border: &'a Border,
 }
 
-/// Ranges of whole blocks that together cover a field.
-pub fn transfers(shape: FieldShape) -> impl Iterator<Item = Range<usize>> {
-    let FieldShape { elements, components, nodes, lanes } = shape;
-    let step = (VALUES_PER_TRANSFER / (components * nodes)).max(1).next_multiple_of(lanes);
-    (0..elements).step_by(step).map(move |first| first..elements.min(first + step))
+impl Inputs<'_> {
+    /// A field that neighbours read, or an empty one unless it is `needed`.
+    pub fn field_with_ghosts<T: Real>(
+        &self,
+        needed: bool,
+        s: &Scheme,
+        components: usize,
+        nodes: usize,
+    ) -> Result<Field<T>> {
+        let elements = if needed { self.placement.slots_with_ghosts() } else { 0 };
+        Ok(self.device.field(FieldShape { elements, components, nodes, lanes: s.lanes })?)
+    }
 }
 
 impl<T: Real> Fields<T> {
-    /// In CG the initial state is left in `change`, as shares that are still to be assembled.
-    pub fn new(inputs: &Inputs<'_>, plan: &Plan<T>) -> Result<(Fields<T>, Integrals)> {
+    /// In CG the initial state is left in `change`, as shares that are still to be assembled. The
+    /// integrals are those of each element.
+    pub fn new(inputs: &Inputs<'_>, plan: &Plan<T>) -> Result<(Fields<T>, Vec<Integrals>)> {
         let (device, mesh, s, k) = (inputs.device, inputs.mesh, &plan.scheme, &plan.kernels);
         let shape = |needed: bool, components, nodes| FieldShape {
             elements: if needed { inputs.placement.slots() } else { 0 },
@@ -87,8 +108,9 @@ impl<T: Real> Fields<T> {
             nodes,
             lanes: s.lanes,
         };
-        let state = |needed| device.field(shape(needed, s.variables, s.nodes));
-        let flux = |needed| device.field(shape(needed, s.variables - 1, s.dimension * s.nodes));
+        let state = |needed| inputs.field_with_ghosts(needed, s, s.variables, s.nodes);
+        let flux =
+            |needed| inputs.field_with_ghosts(needed, s, s.variables - 1, s.dimension * s.nodes);
         let reals = |values: Vec<f64>| {
             device.upload(&values.into_iter().map(T::from_f64).collect::<Vec<_>>())
         };
@@ -126,6 +148,7 @@ impl<T: Real> Fields<T> {
             gaps: reals(gaps(&mesh.basis.nodes))?,
             totals: device.field(shape(true, SURVEY_TOTALS, 1))?,
             alarm: device.upload(&QUIET)?,
+            halo: Halo::new(device, mesh, inputs.border, inputs.placement)?,
         };
         match inputs.assembly {
             Some(assembly) => fields.fill_assembly(inputs, s, assembly)?,
@@ -162,7 +185,7 @@ impl<T: Real> Fields<T> {
         })
     }
 
-    fn fill_nodes(&mut self, inputs: &Inputs<'_>, s: &Scheme) -> Result<Integrals> {
+    fn fill_nodes(&mut self, inputs: &Inputs<'_>, s: &Scheme) -> Result<Vec<Integrals>> {
         let mut each = vec![Integrals::default(); inputs.mesh.element_count()];
         for slots in transfers(self.site.shape()) {
             let elements: Vec<usize> =
@@ -182,12 +205,7 @@ impl<T: Real> Fields<T> {
             if s.continuous { &mut self.change } else { &mut self.state }
                 .write(slots.start, &state)?;
         }
-        // Summed in the mesh's order, so that the result does not depend on the placement.
-        Ok(each.into_iter().fold(Integrals::default(), |mut sum, part| {
-            sum.mass += part.mass;
-            crate::mesh::add_scaled(&mut sum.momentum, 1.0, part.momentum);
-            sum
-        }))
+        Ok(each)
     }
 }
 
@@ -198,18 +216,6 @@ fn fill<V: Number>(
 ) -> Result<()> {
     let placement = inputs.placement;
     fill_slots(field, |slot| values_of(placement.element_at(slot)))
-}
-
-/// `values_of` gives a slot's values as `[component][node]`.
-pub fn fill_slots<V: Number>(
-    field: &mut Field<V>,
-    values_of: impl Fn(usize) -> Vec<V> + Sync,
-) -> Result<()> {
-    for slots in transfers(field.shape()) {
-        let values: Vec<V> = slots.clone().into_par_iter().flat_map_iter(&values_of).collect();
-        field.write(slots.start, &values)?;
-    }
-    Ok(())
 }
 
 /// The components of a vector in space that a run has, with the vertical last.

@@ -4,9 +4,9 @@ use super::fields::Fields;
 use super::kernel_set::planned;
 use super::plan::Compiled;
 use crate::case::Method;
-use crate::kernels::scheme::Scheme;
+use crate::kernels::scheme::{Scheme, Span};
 use crate::kernels::update::Stage;
-use foehn_backends::{Real, Result};
+use foehn_backends::{Field, Real, Result};
 
 pub struct Launches<'a, T: Real> {
     pub scheme: &'a Scheme,
@@ -15,34 +15,44 @@ pub struct Launches<'a, T: Real> {
 }
 
 impl<T: Real> Launches<'_, T> {
-    /// Leaves the diffusive flux of the current state in `diffusion`.
+    /// Leaves the diffusive flux of the current state in `diffusion`. In DG it brings the ghosts of
+    /// the state up to date.
     pub fn diffuse(&mut self, method: &Method) -> Result<()> {
         let (k, f, one) = (self.kernels, &mut *self.fields, T::from_f64(1.0));
+        let (has_faces, site, links) = (!self.scheme.continuous, &f.site, &f.links);
         if let Some(flux) = &k.hyperviscous_flux {
-            let (gradient, laplacian) = (planned(&k.gradient), planned(&k.laplacian));
-            gradient.launch(one, &f.state, &f.state, &f.site, &f.links, &mut f.diffusion)?;
-            match &k.assemble {
-                None => laplacian.launch(&f.diffusion, &f.site, &f.links, &mut f.laplacian)?,
-                Some(assemble) => {
-                    laplacian.launch(&f.diffusion, &f.site, &f.links, &mut f.laplacian_shares)?;
+            f.halo.overlap_if(has_faces, &mut f.state, |span, state| {
+                planned(&k.gradient).launch(span, one, state, state, site, links, &mut f.diffusion)
+            })?;
+            let result = if has_faces { &mut f.laplacian } else { &mut f.laplacian_shares };
+            f.halo.overlap_if(has_faces, &mut f.diffusion, |span, gradient| {
+                planned(&k.laplacian).launch(span, gradient, site, links, result)
+            })?;
+            if let Some(assemble) = &k.assemble {
+                f.halo.overlap(&mut f.laplacian_shares, |span, shares| {
                     assemble.launch(
-                        &f.laplacian_shares,
+                        span,
+                        shares,
                         &f.starts,
                         &f.copies,
                         &f.walls,
                         &f.projectors,
                         &mut f.laplacian,
-                    )?;
-                }
+                    )
+                })?;
             }
             let coefficient = T::from_f64(-method.hyperviscosity);
-            flux.launch(coefficient, &f.laplacian, &f.state, &f.site, &f.links, &mut f.diffusion)?;
+            f.halo.overlap_if(has_faces, &mut f.laplacian, |span, laplacian| {
+                flux.launch(span, coefficient, laplacian, &f.state, site, links, &mut f.diffusion)
+            })?;
         }
         if let Some(flux) = &k.viscous_flux {
             let (is_second, coefficient) =
                 (k.hyperviscous_flux.is_some(), T::from_f64(method.viscosity));
             let target = if is_second { &mut f.more_diffusion } else { &mut f.diffusion };
-            flux.launch(coefficient, &f.state, &f.state, &f.site, &f.links, target)?;
+            f.halo.overlap_if(has_faces && !is_second, &mut f.state, |span, state| {
+                flux.launch(span, coefficient, state, state, site, links, target)
+            })?;
             if is_second {
                 let (term, sum) = (f.more_diffusion.as_buffer(), f.diffusion.as_buffer_mut());
                 planned(&k.combine).launch(one, term, one, sum)?;
@@ -54,69 +64,80 @@ impl<T: Real> Launches<'_, T> {
     /// Runs whichever kernels the schedule has. A lagged one first adds the change of `pending`.
     pub fn run_schedule(&mut self, stage: Stage<T>, pending: Option<Stage<T>>) -> Result<()> {
         let (s, k, f) = (self.scheme, self.kernels, &mut *self.fields);
-        if let Some(lines) = &k.lines {
-            let (input, own) = match s.lagged {
-                true => (&mut f.change, &mut f.state),
-                false => (&mut f.state, &mut f.change),
-            };
-            lines.launch(
-                stage,
-                (pending.is_some(), pending.unwrap_or(stage)),
-                input,
-                &f.site,
-                &f.diffusion,
-                &f.links,
-                &f.starts,
-                &f.copies,
-                &f.walls,
-                &f.projectors,
-                own,
-                &mut f.work,
-                &mut f.saved,
-                &mut f.alarm,
-            )?;
-            if s.lines_write_work() {
-                std::mem::swap(input, &mut f.work);
+        let (input, own) = match s.lagged {
+            true => (&mut f.change, &mut f.state),
+            false => (&mut f.state, &mut f.change),
+        };
+        let mut is_first = true;
+        let mut launch = |span: Span, input: &Field<T>, diffusion: &Field<T>| {
+            if let Some(lines) = &k.lines {
+                return lines.launch(
+                    span,
+                    stage,
+                    (pending.is_some(), pending.unwrap_or(stage)),
+                    input,
+                    &f.site,
+                    diffusion,
+                    &f.links,
+                    &f.starts,
+                    &f.copies,
+                    &f.walls,
+                    &f.projectors,
+                    own,
+                    &mut f.work,
+                    &mut f.saved,
+                    &mut f.alarm,
+                );
             }
+            // The volume terms need no ghosts, so all of them overlap the exchange.
+            if std::mem::take(&mut is_first) {
+                if let Some(cube) = &k.cube {
+                    cube.launch(&f.derivative, input, &f.site, diffusion, &mut f.work)?;
+                }
+                if let Some(sliced) = &k.sliced {
+                    sliced.launch(&f.derivative, input, &f.site, diffusion, &mut f.work)?;
+                }
+                for pass in k.horizontal_pass.iter().chain(&k.vertical_pass) {
+                    pass.launch(&f.derivative, input, &f.site, diffusion, &mut f.work)?;
+                }
+            }
+            let mut surfaces = k.surface.iter();
+            surfaces.try_for_each(|surface| {
+                surface.launch(span, input, &f.site, diffusion, &f.links, &mut f.work)
+            })
+        };
+        if s.diffusive && !s.continuous {
+            f.halo.overlap(&mut f.diffusion, |span, diffusion| launch(span, input, diffusion))?;
+        } else {
+            let reads_ghosts = !s.continuous || pending.is_some();
+            f.halo
+                .overlap_if(reads_ghosts, input, |span, input| launch(span, input, &f.diffusion))?;
         }
-        if let Some(cube) = &k.cube {
-            cube.launch(&f.derivative, &f.state, &f.site, &f.diffusion, &mut f.work)?;
-        }
-        if let Some(sliced) = &k.sliced {
-            sliced.launch(&f.derivative, &f.state, &f.site, &f.diffusion, &mut f.work)?;
-        }
-        for pass in k.horizontal_pass.iter().chain(&k.vertical_pass) {
-            pass.launch(&f.derivative, &f.state, &f.site, &f.diffusion, &mut f.work)?;
-        }
-        if let Some(surface) = &k.surface {
-            surface.launch(&f.state, &f.site, &f.diffusion, &f.links, &mut f.work)?;
-        }
-        if let Some(finish) = &k.finish {
-            finish.launch(
-                stage,
-                &f.work,
-                &f.site,
-                &mut f.state,
-                &mut f.change,
-                &mut f.saved,
-                &mut f.alarm,
-            )?;
+        match &k.finish {
+            Some(finish) => {
+                finish.launch(stage, &f.work, &f.site, input, own, &mut f.saved, &mut f.alarm)?
+            }
+            None if s.lines_write_work() => std::mem::swap(input, &mut f.work),
+            None => {}
         }
         Ok(())
     }
 
     /// Adds the change to the state, as `stage` says.
     pub fn update(&mut self, stage: Stage<T>) -> Result<()> {
-        let f = &mut *self.fields;
-        planned(&self.kernels.update).launch(
-            stage,
-            &f.change,
-            &f.starts,
-            &f.copies,
-            &f.walls,
-            &f.projectors,
-            &mut f.state,
-            &mut f.saved,
-        )
+        let (f, update) = (&mut *self.fields, planned(&self.kernels.update));
+        f.halo.overlap_if(self.scheme.continuous, &mut f.change, |span, change| {
+            update.launch(
+                span,
+                stage,
+                change,
+                &f.starts,
+                &f.copies,
+                &f.walls,
+                &f.projectors,
+                &mut f.state,
+                &mut f.saved,
+            )
+        })
     }
 }

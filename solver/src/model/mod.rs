@@ -1,10 +1,13 @@
 //! The model on a device: its fields, its kernels and its time steps. It names no back end.
 
 mod assembly;
+mod boundary_layer;
 mod fields;
+mod halo;
 mod implicit;
 mod kernel_set;
 mod launches;
+mod memory;
 mod placement;
 mod plan;
 mod stability;
@@ -12,34 +15,52 @@ mod stepper;
 mod tableau;
 #[cfg(test)]
 mod tests;
+mod transfer;
+mod volumes;
 
 use crate::case::{Case, Precision, Space};
 use crate::error::Result;
 use crate::mesh::Mesh;
-use crate::output::{Courant, Snapshot, SolverCounts};
+use crate::output::{Courant, Snapshot, SolverCounts, Traffic};
 use crate::reference::Reference;
 use assembly::Assembly;
 use foehn_backends::{Device, Kernel, Real, Target, Variant};
 pub use implicit::ImplicitError;
+pub use memory::refuse_if_too_large;
 use plan::Plan;
 pub use plan::block_shape;
 use std::time::Duration;
 use stepper::Stepper;
+use volumes::Volumes;
 
-/// A model in either precision.
+/// A model in either precision, on this rank's part of the mesh. Stepping, surveying, saving and the
+/// diagnostics are collective.
 pub trait Model {
     /// Queues one step from `time`.
     fn step(&mut self, time: f64, dt: f64) -> Result<()>;
 
-    /// Drops what only speeds up the next steps, so that a restart from here gives the same bits.
-    fn forget(&mut self);
+    /// The steps that [`Model::step`] takes at once, in equal parts of its `dt`.
+    fn steps_at_once(&self) -> u64 {
+        1
+    }
 
     /// Of the right-hand side, so far.
     fn evaluations(&self) -> u64;
 
-    fn solver_counts(&self) -> Option<SolverCounts>;
+    fn diagnostics(&self) -> Result<Diagnostics>;
 
-    /// Waits for the device, and tells where the state first became unphysical, if it has.
+    /// All that the next steps depend on, beside [`Model::last_step`].
+    fn save(&mut self) -> Result<Vec<Array>>;
+
+    /// The length of the last step, if the next one depends on it.
+    fn last_step(&self) -> Option<f64> {
+        None
+    }
+
+    /// Takes back one of the saved arrays, and tells whether it had a place for it.
+    fn restore(&mut self, array: &Array, last_step: Option<f64>) -> Result<bool>;
+
+    /// Waits for the device, and tells where this rank's state first became unphysical, if it has.
     fn alarm(&mut self) -> Result<Option<Alarm>>;
 
     /// Examines the state, which is that of `time`. It may raise the alarm.
@@ -52,6 +73,21 @@ pub trait Model {
 
     /// Each with a name of its own.
     fn kernels(&self) -> &[(&'static str, Kernel)];
+}
+
+/// `each` values for every element of this rank's part; those of ghosts mean nothing.
+pub struct Array {
+    pub name: String,
+    pub each: usize,
+    pub values: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Diagnostics {
+    pub implicit: Option<SolverCounts>,
+    pub traffic: Traffic,
+    /// The mean over the columns, in m.
+    pub boundary_layer_height: Option<f64>,
 }
 
 /// The first node to have a non-positive density or pressure, or a value that is not finite.
@@ -73,9 +109,11 @@ pub struct Survey {
 }
 
 pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Box<dyn Model>> {
-    Ok(match case.precision {
-        Precision::F64 => Box::new(Stepper::<f64>::new(case, mesh, device)?),
-        Precision::F32 => Box::new(Stepper::<f32>::new(case, mesh, device)?),
+    Ok(match (case.method.space, case.precision) {
+        (Space::Fv, Precision::F64) => Box::new(Volumes::<f64>::new(case, mesh, device)?),
+        (Space::Fv, Precision::F32) => Box::new(Volumes::<f32>::new(case, mesh, device)?),
+        (_, Precision::F64) => Box::new(Stepper::<f64>::new(case, mesh, device)?),
+        (_, Precision::F32) => Box::new(Stepper::<f32>::new(case, mesh, device)?),
     })
 }
 
@@ -86,6 +124,9 @@ pub fn kernels(case: &Case, mesh: &Mesh, target: Target) -> Result<Vec<(&'static
         mesh: &Mesh,
         target: Target,
     ) -> Result<Vec<(&'static str, Variant)>> {
+        if case.method.space == Space::Fv {
+            return Ok(volumes::plan::<T>(case, target.field_lanes::<T>()).named().collect());
+        }
         let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
         Ok(Plan::<T>::new(
             case,
@@ -102,11 +143,11 @@ pub fn kernels(case: &Case, mesh: &Mesh, target: Target) -> Result<Vec<(&'static
     }
 }
 
-/// Opens the device `name`, or the best that has the case's precision.
-pub fn open_device(case: &Case, name: &str) -> Result<Device> {
+/// Opens the device `name`, or the best that has the case's precision, for this process of its host.
+pub fn open_device(case: &Case, name: &str, process: usize) -> Result<Device> {
     Ok(match case.precision {
-        Precision::F64 => Device::open_for::<f64>(name)?,
-        Precision::F32 => Device::open_for::<f32>(name)?,
+        Precision::F64 => Device::open_shared::<f64>(name, process)?,
+        Precision::F32 => Device::open_shared::<f32>(name, process)?,
     })
 }
 

@@ -1,58 +1,99 @@
 //! Where each mesh element lives in the device's fields.
 //!
-//! The mesh is cut into as many consecutive parts as a block has lanes, and each lane takes one.
-//! The elements of a block then mostly have their neighbours together in another block, in the same
-//! lanes, so that a CPU reads them with one vector load instead of a gather.
+//! The elements come in three groups of whole blocks: those that touch no other rank's, those that
+//! do, and the ghosts. Each group is cut into as many consecutive parts as a block has lanes, and
+//! each lane takes one. The elements of a block then mostly have their neighbours together in another
+//! block, in the same lanes, so that a CPU reads them with one vector load instead of a gather.
 //!
 //! A run that works on whole columns cuts only the ground. A column of elements then keeps to one
 //! lane of a stack of consecutive blocks.
+
+use crate::kernels::scheme::Span;
+use crate::mesh::Part;
 
 #[derive(Clone)]
 pub struct Placement {
     /// 1 unless columns are kept together; each element is then a column of its own.
     levels: usize,
-    columns: usize,
     lanes: usize,
-    stacks: usize,
+    /// The stacks in each group.
+    stacks: [usize; 3],
+    /// Each column's slot in a field with one element for each column, and the reverse.
+    column_slots: Vec<u32>,
+    columns: Vec<u32>,
+    /// The slots of this rank's own elements.
+    owned: Vec<u32>,
 }
 
 impl Placement {
-    pub fn new(elements: usize, levels: usize, lanes: usize) -> Placement {
-        let columns = elements / levels;
-        Placement { levels, columns, lanes, stacks: columns.div_ceil(lanes) }
+    /// `is_on_the_edge` tells which of the part's own elements touch another rank's.
+    pub fn new(part: &Part, levels: usize, lanes: usize, is_on_the_edge: &[bool]) -> Placement {
+        let count = part.element_count() / levels;
+        let mut groups: [Vec<u32>; 3] = Default::default();
+        for column in 0..count {
+            groups[if part.owns(column) { usize::from(is_on_the_edge[column]) } else { 2 }]
+                .push(column as u32);
+        }
+        let stacks = groups.each_ref().map(|group| group.len().div_ceil(lanes));
+        let (mut columns, mut column_slots) = (Vec::new(), vec![0; count]);
+        for (group, stacks) in groups.iter().zip(stacks) {
+            for place in (0..stacks * lanes).map(|slot| slot % lanes * stacks + slot / lanes) {
+                if let Some(&column) = group.get(place) {
+                    column_slots[column as usize] = columns.len() as u32;
+                }
+                // Padding repeats the last column. It then evolves as that does, and needs no guard.
+                columns.push(group[place.min(group.len() - 1)]);
+            }
+        }
+        let mut placement =
+            Placement { levels, lanes, stacks, column_slots, columns, owned: Vec::new() };
+        placement.owned = part.owned().map(|element| placement.slot_of(element) as u32).collect();
+        placement
     }
 
     pub fn levels(&self) -> usize {
         self.levels
     }
 
-    /// The elements that a field has, padding included.
+    /// The elements that kernels work on, padding included.
     pub fn slots(&self) -> usize {
         self.column_slots() * self.levels
     }
 
-    /// The same for a field with one element for each column.
+    /// The elements of a field that neighbours read.
+    pub fn slots_with_ghosts(&self) -> usize {
+        self.columns.len() * self.levels
+    }
+
+    /// Like [`Self::slots`], for a field with one element for each column.
     pub fn column_slots(&self) -> usize {
-        self.stacks * self.lanes
+        (self.stacks[0] + self.stacks[1]) * self.lanes
+    }
+
+    /// The blocks that need no ghosts, and those that do.
+    pub fn spans(&self) -> [Span; 2] {
+        let [inside, edge, _] = self.stacks.map(|stacks| stacks * self.levels);
+        [Span { first: 0, count: inside }, Span { first: inside as u32, count: edge }]
     }
 
     pub fn slot_of(&self, element: usize) -> usize {
-        let (level, column) = (element / self.columns, element % self.columns);
-        (column % self.stacks * self.levels + level) * self.lanes + column / self.stacks
+        let count = self.column_slots.len();
+        let slot = self.column_slots[element % count] as usize;
+        (slot / self.lanes * self.levels + element / count) * self.lanes + slot % self.lanes
     }
 
-    /// Padding repeats the last column. It then evolves as that does, and kernels need no guard.
     pub fn column_at(&self, column_slot: usize) -> usize {
-        (column_slot % self.lanes * self.stacks + column_slot / self.lanes).min(self.columns - 1)
+        self.columns[column_slot] as usize
     }
 
     pub fn element_at(&self, slot: usize) -> usize {
         let (block, lane) = (slot / self.lanes, slot % self.lanes);
-        block % self.levels * self.columns + self.column_at(block / self.levels * self.lanes + lane)
+        let column = self.column_at(block / self.levels * self.lanes + lane);
+        block % self.levels * self.column_slots.len() + column
     }
 
-    /// The slot of each element, in the mesh's order.
-    pub fn slots_in_order(&self) -> impl Iterator<Item = usize> {
-        (0..self.columns * self.levels).map(|element| self.slot_of(element))
+    /// Without padding or ghosts.
+    pub fn owned_slots(&self) -> impl Iterator<Item = usize> {
+        self.owned.iter().map(|&slot| slot as usize)
     }
 }

@@ -1,6 +1,7 @@
 //! Chooses the constants and the kernels of a run. Needs a mesh, but no device.
 
 use super::assembly::Assembly;
+use super::boundary_layer::CouplingPlan;
 use super::implicit::{ColumnGeometry, Ground, ImplicitPlan};
 use super::kernel_set::{Settings, kernel_set};
 use crate::case::{
@@ -51,6 +52,7 @@ pub struct Plan<T: Real> {
     pub levels: usize,
     pub kernels: Planned<T>,
     pub implicit: Option<ImplicitPlan<T>>,
+    pub boundary_layer: Option<CouplingPlan<T>>,
 }
 
 impl Scheme {
@@ -62,6 +64,7 @@ impl Scheme {
 
 impl<T: Real> Plan<T> {
     /// `vector_lanes` is the elements per block that fill the device's vectors: 1 on a GPU.
+    /// Collective.
     pub fn new(
         case: &Case,
         mesh: &Mesh,
@@ -86,10 +89,13 @@ impl<T: Real> Plan<T> {
         let is_direct = case.implicit.is_some_and(|implicit| implicit.solver == Solver::Lu);
         let implicit = case.implicit.map(|implicit| {
             let ground = Ground { s: &s, mesh, reference, assembly };
-            let columns =
-                is_direct.then(|| ColumnGeometry::new(ground, case.mesh.levels(), &implicit));
+            let columns = is_direct.then(|| ColumnGeometry::new(ground, &case.mesh, &implicit));
             ImplicitPlan::new(implicit, s, mesh, columns, &settings)
         });
+        let boundary_layer = case
+            .boundary_layer
+            .as_ref()
+            .map(|settings| CouplingPlan::new(case, settings, s, vector_lanes));
         let derivative: Vec<T> =
             mesh.basis.derivative.iter().map(|&entry| T::from_f64(entry)).collect();
         let (viscous, hyperviscous) =
@@ -109,7 +115,7 @@ impl<T: Real> Plan<T> {
             vertical_pass: pass(true),
             surface: (!fused && (s.diffusive || !s.continuous)).then(|| faces::surface::with(s)),
             finish: forced((!fused).then(|| update::finish::with(s)), forcing.as_ref())?,
-            update: (s.continuous || filtered || implicit.is_some())
+            update: (s.continuous || filtered || implicit.is_some() || boundary_layer.is_some())
                 .then(|| update::update::with(s)),
             assemble: (s.continuous && hyperviscous).then(|| assembly::assemble::with(s)),
             viscous_flux: viscous.then(|| flux(true, s.conservative, false)),
@@ -124,14 +130,19 @@ impl<T: Real> Plan<T> {
                 .then(vectors::combine::with),
         };
         kernels.configure(&settings);
-        let levels = if is_direct || grounded { case.mesh.levels() } else { 1 };
-        Ok(Plan { scheme: s, levels, kernels, implicit })
+        let levels =
+            if is_direct || grounded || boundary_layer.is_some() { case.mesh.levels() } else { 1 };
+        Ok(Plan { scheme: s, levels, kernels, implicit, boundary_layer })
     }
 
     /// Each kernel with a name of its own.
     pub fn all(&self) -> Vec<(&'static str, Variant)> {
         let implicit = self.implicit.iter().flat_map(|implicit| implicit.kernels.named());
-        self.kernels.named().chain(implicit).collect()
+        self.kernels
+            .named()
+            .chain(implicit)
+            .chain(self.boundary_layer.iter().flat_map(|plan| plan.kernels.named()))
+            .collect()
     }
 }
 
@@ -164,9 +175,10 @@ fn scheme(
     let (split, diffusive) = (conservative && method.form == Form::Split, method.is_diffusive());
     let (heavy, at_ground) = (case.constants.gravity != 0.0, background_members(reference.at(0.0)));
     let fading = heavy && case.constants.inverse_square_gravity;
-    let background_varies = match case.reference {
+    let background_varies = match &case.reference {
         Profile::Neutral { .. } => [heavy, false, heavy, false, fading],
         Profile::Stratified { .. } => [true, true, true, fading, fading],
+        Profile::Sounding(_) => [true, true, true, true, fading],
         Profile::Isothermal { .. } => [heavy, heavy, false, fading, fading],
     };
     let upright = case.mesh.is_upright();
@@ -207,7 +219,7 @@ fn scheme(
             Some(Direction::All) => 0,
         },
         centred: case.implicit.is_some_and(|implicit| implicit.flux == Some(Flux::Centred)),
-        twisted: !continuous && is_twisted(mesh),
+        twisted: !continuous && mesh.part.ranks.any(is_twisted(mesh)),
         upright,
         radial: mesh.is_sphere(),
         rotating: case.constants.rotation_rate != 0.0,
@@ -254,6 +266,14 @@ fn transported(case: &Case) -> usize {
 pub fn block_shape(case: &Case, vector_lanes: usize) -> (Schedule, usize, usize) {
     let (tuning, (least_items, most_items)) = (&case.tuning, GPU_BLOCK);
     let (size, on_cpu) = (case.mesh.order + 1, vector_lanes > 1);
+    if case.method.space == Space::Fv {
+        // The length of a tile, which must fit a CPU's first-level cache or a GPU's shared memory.
+        return (
+            Schedule::Lines,
+            tuning.elements_per_block.unwrap_or(if on_cpu { 24 } else { 16 }),
+            1,
+        );
+    }
     let plane = size.pow(case.mesh.dimension() as u32 - 1);
     let lanes = tuning.elements_per_block.unwrap_or(match on_cpu {
         true => vector_lanes,

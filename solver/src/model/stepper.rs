@@ -1,7 +1,9 @@
 //! The state on a device, and the launches that advance it.
 
 use super::assembly::Assembly;
-use super::fields::{Fields, Inputs, Integrals, QUIET, transfers};
+use super::boundary_layer::Coupling;
+use super::fields::{Fields, Inputs, Integrals, QUIET};
+use super::halo::Border;
 use super::implicit::{Imex, Solve};
 use super::kernel_set::planned;
 use super::launches::Launches;
@@ -9,16 +11,18 @@ use super::placement::Placement;
 use super::plan::{Compiled, Plan};
 use super::stability::step_limits;
 use super::tableau::{Coefficients, explicit_stages};
-use super::{Alarm, Model, Survey};
+use super::transfer::{fill_slots, read_elements};
+use super::{Alarm, Array, Diagnostics, Model, Survey};
 use crate::case::{Case, Constants, Method, Space};
 use crate::error::Result;
 use crate::kernels::diagnostics::StepLimits;
 use crate::kernels::scheme::Scheme;
 use crate::kernels::update::Stage;
 use crate::mesh::Mesh;
-use crate::output::{Courant, Snapshot, SolverCounts};
+use crate::mesh::Part;
+use crate::output::{Courant, Snapshot};
 use crate::reference::Reference;
-use foehn_backends::{Device, FieldShape, Kernel, Real};
+use foehn_backends::{Device, Field, FieldShape, Kernel, Real};
 use std::time::{Duration, Instant};
 
 /// Implicit steps that differ by less than this share differ only by the rounding of the clock.
@@ -31,7 +35,7 @@ pub struct Stepper<T: Real> {
     named_kernels: Vec<(&'static str, Kernel)>,
     pub(super) fields: Fields<T>,
     placement: Placement,
-    elements: usize,
+    part: Part,
     integrals: Integrals,
     method: Method,
     constants: Constants,
@@ -39,6 +43,7 @@ pub struct Stepper<T: Real> {
     /// Empty for an IMEX method.
     explicit_stages: &'static [Coefficients],
     pub(super) imex: Option<Imex<T>>,
+    coupling: Option<Coupling<T>>,
     /// That of the last IMEX step.
     last_dt: Option<f64>,
     /// The stage whose change has not been added to the state yet.
@@ -50,6 +55,7 @@ pub struct Stepper<T: Real> {
 }
 
 impl<T: Real> Stepper<T> {
+    /// Collective.
     pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Self> {
         let reference = Reference::new(case, mesh)?;
         let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
@@ -58,7 +64,9 @@ impl<T: Real> Stepper<T> {
         if let Some(implicit) = plan.implicit.as_mut().filter(|_| !device.info().has_f64) {
             implicit.kernels.factor = None;
         }
-        let placement = Placement::new(mesh.element_count(), plan.levels, plan.scheme.lanes);
+        let (border, ranks) = (Border::new(mesh, assembly.as_ref()), mesh.part.ranks);
+        let edge = border.edge(mesh.element_count());
+        let placement = Placement::new(&mesh.part, plan.levels, plan.scheme.lanes, &edge);
         let inputs = Inputs {
             device,
             case,
@@ -66,26 +74,34 @@ impl<T: Real> Stepper<T> {
             reference: &reference,
             placement: &placement,
             assembly: assembly.as_ref(),
+            border: &border,
         };
         // Before compiling, so that a bad initial state is reported at once.
-        let (fields, integrals) = Fields::new(&inputs, &plan)?;
+        let (fields, integrals) = ranks.agree(Fields::new(&inputs, &plan))?;
+        let integrals = Integrals::over(mesh, &integrals);
         let start = Instant::now();
         let (names, variants): (Vec<_>, Vec<_>) = plan.all().into_iter().unzip();
-        let named_kernels = names.into_iter().zip(device.compile_all(&variants)?).collect();
+        let named_kernels =
+            names.into_iter().zip(ranks.agree(device.compile_all(&variants))?).collect();
         let (kernels, compile_time) = (plan.kernels.compile(device)?, start.elapsed());
         let imex = plan
             .implicit
             .as_ref()
             .map(|implicit| Imex::new(&inputs, &plan.scheme, implicit, kernels.combine.as_ref()));
+        let coupling = plan
+            .boundary_layer
+            .as_ref()
+            .map(|planned| Coupling::new(&inputs, &plan.scheme, planned));
         let mut stepper = Stepper {
             device: device.clone(),
             scheme: plan.scheme,
-            imex: imex.transpose()?,
+            imex: ranks.agree(imex.transpose())?,
+            coupling: ranks.agree(coupling.transpose())?,
             kernels,
             named_kernels,
             fields,
             placement,
-            elements: mesh.element_count(),
+            part: mesh.part.clone(),
             integrals,
             method: case.method,
             constants: case.constants,
@@ -226,33 +242,83 @@ impl<T: Real> Model for Stepper<T> {
                 outcome?;
             }
         }
+        if self.coupling.is_some() {
+            self.add_pending()?;
+            self.coupling
+                .iter_mut()
+                .try_for_each(|coupling| coupling.find_change(&mut self.fields, dt))?;
+            self.add_change(1.0)?;
+        }
         Ok(self.apply_filter(dt)?)
-    }
-
-    fn forget(&mut self) {
-        self.imex.iter_mut().for_each(Imex::forget);
     }
 
     fn evaluations(&self) -> u64 {
         self.evaluations
     }
 
-    fn solver_counts(&self) -> Option<SolverCounts> {
-        self.imex.as_ref().map(|imex| imex.counts)
+    fn diagnostics(&self) -> Result<Diagnostics> {
+        let heights = self
+            .coupling
+            .as_ref()
+            .map(|coupling| coupling.mean_height(&self.placement, self.part.ranks));
+        Ok(Diagnostics {
+            implicit: self.imex.as_ref().map(|imex| imex.counts),
+            traffic: self.fields.halo.traffic,
+            boundary_layer_height: heights.transpose()?,
+        })
     }
 
     fn alarm(&mut self) -> Result<Option<Alarm>> {
         let (raised, times) = (self.fields.alarm.to_vec()?, std::mem::take(&mut self.stage_times));
-        if raised == QUIET {
-            return Ok(None);
-        }
         let (slot, node) =
             (raised[1] as usize / self.scheme.nodes, raised[1] as usize % self.scheme.nodes);
-        Ok(times.get(raised[0] as usize).map(|&time| Alarm {
-            time,
-            element: self.placement.element_at(slot),
-            node,
-        }))
+        let time = times.get(raised[0] as usize).filter(|_| raised != QUIET);
+        Ok(time.map(|&time| Alarm { time, element: self.placement.element_at(slot), node }))
+    }
+
+    fn save(&mut self) -> Result<Vec<Array>> {
+        self.add_pending()?;
+        let mut fields = vec![("state".to_owned(), &self.fields.state)];
+        fields.extend(self.imex.iter().flat_map(Imex::memory));
+        fields.extend(
+            self.coupling.iter().map(|coupling| ("surface layer".to_owned(), &coupling.memory)),
+        );
+        let download = |(name, field): (String, &Field<T>)| {
+            let each = field.shape().components * field.shape().nodes;
+            let mut values = vec![0.0; each * self.part.element_count()];
+            read_elements(field, &self.placement, |element, found| {
+                values[element * each..]
+                    .iter_mut()
+                    .zip(found)
+                    .for_each(|(to, from)| *to = from.to_f64());
+            })?;
+            Ok(Array { name, each, values })
+        };
+        fields.into_iter().map(download).collect()
+    }
+
+    fn last_step(&self) -> Option<f64> {
+        self.last_dt
+    }
+
+    fn restore(&mut self, array: &Array, last_step: Option<f64>) -> Result<bool> {
+        self.last_dt = last_step;
+        let field = match (array.name.as_str(), &mut self.imex) {
+            ("state", _) => Some(&mut self.fields.state),
+            ("surface layer", _) => self.coupling.as_mut().map(|coupling| &mut coupling.memory),
+            (name, Some(imex)) => imex.restored(name, last_step.unwrap_or(0.0))?,
+            (_, None) => None,
+        };
+        let fits =
+            |field: &&mut Field<T>| field.shape().components * field.shape().nodes == array.each;
+        let (Some(field), placement) = (field.filter(fits), &self.placement) else {
+            return Ok(false);
+        };
+        fill_slots(field, |slot| {
+            let values = &array.values[placement.element_at(slot) * array.each..][..array.each];
+            values.iter().map(|&value| T::from_f64(value)).collect()
+        })?;
+        Ok(true)
     }
 
     fn survey(&mut self, time: f64) -> Result<Survey> {
@@ -273,21 +339,22 @@ impl<T: Real> Model for Stepper<T> {
         let (parts, placement) = (f.totals.shape().components, &self.placement);
         let each = |part: usize| {
             let totals = &totals;
-            placement.slots_in_order().map(move |slot| totals[parts * slot + part].to_f64())
+            placement.owned_slots().map(move |slot| totals[parts * slot + part].to_f64())
         };
-        let [inverse_step, horizontal, vertical, advective] =
-            std::array::from_fn(|part| each(part).fold(0.0, f64::max));
+        let mut rates = std::array::from_fn(|part| each(part).fold(0.0, f64::max));
+        self.part.ranks.max_each(&mut rates);
+        let [inverse_step, horizontal, vertical, advective] = rates;
         Ok(Survey {
             stable_step: inverse_step.recip(),
             courant_rates: Courant { horizontal, vertical, advective },
             reference_mass: self.integrals.mass,
-            mass_perturbation: each(parts - 1).sum(),
+            mass_perturbation: self.part.ranks.sum(each(parts - 1)),
         })
     }
 
     fn snapshot(&self) -> Result<Snapshot> {
         let (s, slots) = (&self.scheme, self.placement.slots());
-        let mut snapshot = Snapshot::zeros(self.elements * s.nodes);
+        let mut snapshot = Snapshot::zeros(self.part.element_count() * s.nodes);
         let Snapshot { rho, u, v, w, theta_perturbation, pressure_perturbation } = &mut snapshot;
         let mut targets = [rho, u, v, w, theta_perturbation, pressure_perturbation];
         let mut field = self.device.field(FieldShape {
@@ -301,19 +368,14 @@ impl<T: Real> Model for Stepper<T> {
             &self.fields.site,
             &mut field,
         )?;
-        for range in transfers(field.shape()) {
-            for (slot, element) in
-                range.clone().zip(field.read(range)?.chunks(targets.len() * s.nodes))
-            {
-                let first = self.placement.element_at(slot) * s.nodes;
-                for (target, values) in targets.iter_mut().zip(element.chunks(s.nodes)) {
-                    target[first..]
-                        .iter_mut()
-                        .zip(values)
-                        .for_each(|(target, value)| *target = value.to_f64());
-                }
+        read_elements(&field, &self.placement, |element, values| {
+            for (target, values) in targets.iter_mut().zip(values.chunks(s.nodes)) {
+                target[element * s.nodes..]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(to, from)| *to = from.to_f64());
             }
-        }
+        })?;
         Ok(snapshot)
     }
 

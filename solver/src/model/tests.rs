@@ -86,6 +86,12 @@ fn the_self_test_reaches_every_kernel() {
                 .map(|kernel| kernel.0),
         );
     }
-    let declared = [plan::Planned::<f64>::NAMES, implicit::Planned::<f64>::NAMES].concat();
+    let declared = [
+        plan::Planned::<f64>::NAMES,
+        implicit::Planned::<f64>::NAMES,
+        volumes::Planned::<f64>::NAMES,
+        boundary_layer::Planned::<f64>::NAMES,
+    ]
+    .concat();
     assert_eq!(names, declared.into_iter().collect());
 }

@@ -7,10 +7,11 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use serde::Serialize;
 
-use super::figure::{Canvas, Drawn, FONT, annotated_png};
+use super::figure::{Canvas, Drawn, FONT, annotated, encode_png};
 use super::summary::versioned_json;
-use super::{OutputError, at_path, directory, write_new};
+use super::{OutputError, directory, write_new};
 use crate::case::Case;
+use crate::ranks::Ranks;
 
 const JSON_FILE: &str = "bench.json";
 const PICTURE_FILE: &str = "roofline.png";
@@ -79,14 +80,16 @@ impl Benchmark<'_> {
     /// Gives where any earlier files were moved.
     pub fn write(&self, folder: &Path) -> Result<Option<PathBuf>, OutputError> {
         let previous =
-            directory::prepare(folder, |name| [JSON_FILE, PICTURE_FILE].contains(&name))?;
-        at_path(folder, JSON_FILE, |path| write_new(path, self.to_json().as_bytes()))?;
-        at_path(folder, PICTURE_FILE, |path| write_new(path, &self.to_png()?))?;
+            directory::prepare(folder, |name| [JSON_FILE, PICTURE_FILE].contains(&name), &[])?;
+        write_new(&folder.join(JSON_FILE), Ranks::ALONE, Ok(self.to_json().into_bytes()))?;
+        write_new(&folder.join(PICTURE_FILE), Ranks::ALONE, self.to_png())?;
         Ok(previous)
     }
 
     fn to_png(&self) -> io::Result<Vec<u8>> {
-        annotated_png(vec![[u8::MAX; 3]; SIZE.0 * SIZE.1], SIZE.0, |canvas| self.draw(canvas))
+        let image =
+            annotated(vec![[u8::MAX; 3]; SIZE.0 * SIZE.1], SIZE.0, |canvas| self.draw(canvas));
+        encode_png(std::iter::once(image), 1)
     }
 
     fn draw(&self, canvas: &Canvas) -> Drawn {

@@ -1,5 +1,7 @@
 //! Maps the values of a field to colours.
 
+use crate::case::Field;
+
 pub type Colour = [u8; 3];
 
 const DIVERGING: &[Colour] = &[
@@ -16,6 +18,7 @@ const SEQUENTIAL: &[Colour] =
 const MISSING: Colour = [150, 150, 150];
 
 /// Covers the finite values of a field. `lower` is always below `upper`.
+#[derive(Clone, Copy)]
 pub struct ColourScale {
     pub lower: f64,
     pub upper: f64,
@@ -23,6 +26,13 @@ pub struct ColourScale {
 }
 
 impl ColourScale {
+    pub fn for_field(field: Field, values: &[f32]) -> Self {
+        match field {
+            Field::Rho | Field::SurfacePressure => Self::sequential(values),
+            _ => Self::diverging(values),
+        }
+    }
+
     /// Blue through white to red, with white at zero.
     pub fn diverging(values: &[f32]) -> Self {
         let (least, greatest) = range(values);

@@ -1,8 +1,8 @@
 //! The contents of `grid.nc` and `nodes.nc`.
 
-use std::io;
 use std::path::Path;
 
+use super::OutputError;
 use super::netcdf::{Attribute, Header, Type, UNLIMITED, Variable, Writer};
 use super::record::Record;
 use super::sampler::{Grid, Levels, Sampler};
@@ -14,17 +14,18 @@ pub const GRID_FILE: &str = "grid.nc";
 pub const NODES_FILE: &str = "nodes.nc";
 
 /// NetCDF's default for missing floats.
-const FILL_VALUE: f32 = 9.96921e36;
+pub const FILL_VALUE: f32 = 9.96921e36;
 
 /// The fields on a regular grid, in single precision.
 pub struct GridFile {
-    writer: Writer,
+    pub writer: Writer,
     sampler: Sampler,
     fields: Vec<Field>,
 }
 
 impl GridFile {
-    pub fn create(path: &Path, case: &Case, mesh: &Mesh) -> io::Result<Self> {
+    /// The grid's coordinates along x, y and z, as the file has them.
+    fn lines(case: &Case, mesh: &Mesh) -> [Vec<f64>; 3] {
         let axes = Axis::spanning(mesh.dimension);
         let mut bounds = mesh.bounds();
         if mesh.is_sphere() {
@@ -34,14 +35,29 @@ impl GridFile {
         let mut lines = [vec![0.0], vec![0.0], vec![0.0]];
         for (&axis, &count) in axes.iter().zip(&case.output.grid_points) {
             let (lower, upper) = (bounds.lower[axis as usize], bounds.upper[axis as usize]);
-            // The last longitude would repeat the first.
-            let intervals = if mesh.is_sphere() && axis == Axis::X { count } else { count - 1 };
-            let point = |i: usize| lower + (upper - lower) * i as f64 / intervals as f64;
+            // The last longitude would repeat the first. Finite volumes are sampled at their centres.
+            let (intervals, shift) = match axis {
+                _ if mesh.cell.is_some() => (count, 0.5),
+                Axis::X if mesh.is_sphere() => (count, 0.0),
+                _ => (count - 1, 0.0),
+            };
+            let point = |i: usize| lower + (upper - lower) * (i as f64 + shift) / intervals as f64;
             lines[axis as usize] = (0..count).map(point).collect();
         }
-        let mut fields = Field::NODAL.to_vec();
-        fields.retain(|&field| field != Field::V || mesh.dimension == 3);
+        lines
+    }
 
+    fn fields(mesh: &Mesh) -> Vec<Field> {
+        Field::NODAL
+            .iter()
+            .copied()
+            .filter(|&field| field != Field::V || mesh.dimension == 3)
+            .collect()
+    }
+
+    pub fn header<'a>(case: &'a Case, mesh: &Mesh) -> Header<'a> {
+        let (axes, lines, fields) =
+            (Axis::spanning(mesh.dimension), Self::lines(case, mesh), Self::fields(mesh));
         let mut header = header(case);
         for &axis in axes.iter().rev() {
             let mut variable = coordinate(axis, mesh.is_sphere(), vec![header.dimensions.len()]);
@@ -51,29 +67,29 @@ impl GridFile {
         }
         let fill = || ("_FillValue", Attribute::Float(FILL_VALUE));
         add_record_variables(&mut header, mesh, &fields, Type::Float, fill);
+        header
+    }
 
-        let mut writer = Writer::create(path, &header)?;
-        for &axis in axes.iter().rev() {
-            writer.doubles(lines[axis as usize].iter().copied())?;
-        }
-        writer.end_fixed_variables()?;
+    /// Goes on after any `records`. Collective.
+    pub fn open(path: &Path, case: &Case, mesh: &Mesh, records: &[f64]) -> Self {
+        let (lines, fields) = (Self::lines(case, mesh), Self::fields(mesh));
+        let writer = open(path, &Self::header(case, mesh), mesh, records, |writer| {
+            for &axis in Axis::spanning(mesh.dimension).iter().rev() {
+                writer.doubles(lines[axis as usize].iter().copied());
+            }
+        });
         let [mut x, mut y, z] = lines;
         if mesh.is_sphere() {
             x.iter_mut().chain(&mut y).for_each(|angle| *angle = angle.to_radians());
         }
-        Ok(Self {
-            writer,
-            sampler: Sampler::new(mesh, Grid { x, y, z: Levels::Heights(z) }),
-            fields,
-        })
+        Self { writer, sampler: Sampler::new(mesh, Grid { x, y, z: Levels::Heights(z) }), fields }
     }
 
-    pub fn write(&mut self, record: &Record) -> io::Result<()> {
-        self.writer.doubles([record.time])?;
+    pub fn write(&mut self, record: &Record) -> Result<(), OutputError> {
+        self.writer.doubles([record.time]);
         for &field in &self.fields {
             let values = record.sample(field, &self.sampler).into_iter();
-            self.writer
-                .floats(values.map(|value| if value.is_nan() { FILL_VALUE } else { value }))?;
+            self.writer.floats(values.map(|value| if value.is_nan() { FILL_VALUE } else { value }));
         }
         self.writer.end_record()
     }
@@ -81,13 +97,13 @@ impl GridFile {
 
 /// The solution itself, node by node.
 pub struct NodesFile {
-    writer: Writer,
+    pub writer: Writer,
 }
 
 impl NodesFile {
-    pub fn create(path: &Path, case: &Case, mesh: &Mesh) -> io::Result<Self> {
+    pub fn header<'a>(case: &'a Case, mesh: &Mesh) -> Header<'a> {
         let mut header = header(case);
-        header.dimensions.push(("element", mesh.element_count()));
+        header.dimensions.push(("element", mesh.part.whole_element_count()));
         header.dimensions.push(("node", mesh.nodes_per_element()));
         let places = Axis::ALL.iter().map(|&axis| coordinate(axis, mesh.is_sphere(), vec![1, 2]));
         header.variables.extend(places);
@@ -114,34 +130,68 @@ impl NodesFile {
             )
         };
         add_record_variables(&mut header, mesh, Field::NODAL, Type::Double, located);
-
-        let mut writer = Writer::create(path, &header)?;
-        let elements = || 0..mesh.element_count();
-        let positions = || elements().flat_map(|element| mesh.positions(element));
-        if mesh.is_sphere() {
-            for (axis, unit) in
-                [1_f64.to_degrees(), 1_f64.to_degrees(), 1.0].into_iter().enumerate()
-            {
-                writer.doubles(
-                    positions().map(|&position| unit * mesh.coordinates(position)[axis]),
-                )?;
-            }
-        }
-        for &axis in Axis::ALL {
-            writer.doubles(positions().map(|position| position[axis as usize]))?;
-        }
-        writer.doubles(elements().flat_map(|element| mesh.metrics(element)).map(|m| m.mass))?;
-        writer.end_fixed_variables()?;
-        Ok(Self { writer })
+        header
     }
 
-    pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> io::Result<()> {
-        self.writer.doubles([time])?;
-        for &field in Field::NODAL {
-            self.writer.doubles(snapshot.field(field).iter().copied())?;
+    /// Goes on after any `records`. Collective.
+    pub fn open(path: &Path, case: &Case, mesh: &Mesh, records: &[f64]) -> Self {
+        let writer = open(path, &Self::header(case, mesh), mesh, records, |writer| {
+            let mut put = |value_at: &dyn Fn([f64; 3]) -> f64| {
+                stream(writer, mesh, |element, batch| {
+                    batch.extend(mesh.positions(element).iter().map(|&at| value_at(at)))
+                });
+            };
+            let degree = 1_f64.to_degrees();
+            for (axis, unit) in
+                [degree, degree, 1.0].into_iter().enumerate().filter(|_| mesh.is_sphere())
+            {
+                put(&|position| unit * mesh.coordinates(position)[axis]);
+            }
+            (0..3).for_each(|axis| put(&|position| position[axis]));
+            stream(writer, mesh, |element, batch| {
+                batch.extend(mesh.metrics(element).iter().map(|node| node.mass))
+            });
+        });
+        Self { writer }
+    }
+
+    pub fn write(
+        &mut self,
+        time: f64,
+        mesh: &Mesh,
+        snapshot: &Snapshot,
+    ) -> Result<(), OutputError> {
+        self.writer.doubles([time]);
+        let nodes = mesh.nodes_per_element();
+        for values in Field::NODAL.iter().map(|&field| snapshot.field(field)) {
+            stream(&mut self.writer, mesh, |element, batch| {
+                batch.extend(&values[element * nodes..][..nodes])
+            });
         }
         self.writer.end_record()
     }
+}
+
+fn stream(writer: &mut Writer, mesh: &Mesh, append: impl Fn(usize, &mut Vec<f64>)) {
+    mesh.part.stream_to_root(mesh.nodes_per_element(), append, |batch| {
+        writer.doubles(batch.iter().copied())
+    });
+}
+
+/// A new file gets its fixed variables from `start`.
+fn open(
+    path: &Path,
+    header: &Header,
+    mesh: &Mesh,
+    records: &[f64],
+    start: impl FnOnce(&mut Writer),
+) -> Writer {
+    if !records.is_empty() {
+        return Writer::resume(path, header, mesh.part.ranks, records);
+    }
+    let mut writer = Writer::create(path, header, mesh.part.ranks);
+    start(&mut writer);
+    writer
 }
 
 /// What both files share. Time is dimension 0.

@@ -4,19 +4,25 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{OutputError, datasets, pictures, summary};
+use super::{OutputError, datasets, pictures, summary, vtk};
+use crate::checkpoint;
 
 /// Creates `directory` if need be. Moves any earlier results into a new `previous-N` inside it,
-/// and returns that.
+/// with copies of the files in `copied`, and returns that.
 pub fn prepare(
     directory: &Path,
-    is_result: fn(&str) -> bool,
+    is_result: impl Fn(&str) -> bool,
+    copied: &[&str],
 ) -> Result<Option<PathBuf>, OutputError> {
-    set_aside(directory, is_result)
+    set_aside(directory, is_result, copied)
         .map_err(|cause| OutputError::Directory { path: directory.to_owned(), cause })
 }
 
-fn set_aside(directory: &Path, is_result: fn(&str) -> bool) -> io::Result<Option<PathBuf>> {
+fn set_aside(
+    directory: &Path,
+    is_result: impl Fn(&str) -> bool,
+    copied: &[&str],
+) -> io::Result<Option<PathBuf>> {
     if directory.exists() && !directory.is_dir() {
         return Err(io::ErrorKind::NotADirectory.into());
     }
@@ -33,7 +39,7 @@ fn set_aside(directory: &Path, is_result: fn(&str) -> bool) -> io::Result<Option
             results.push(name);
         }
     }
-    if results.is_empty() {
+    if results.is_empty() && copied.is_empty() {
         return Ok(None);
     }
     let previous = directory.join(format!("previous-{}", last_number + 1));
@@ -41,10 +47,19 @@ fn set_aside(directory: &Path, is_result: fn(&str) -> bool) -> io::Result<Option
     for name in results {
         fs::rename(directory.join(&name), previous.join(&name))?;
     }
+    for name in copied {
+        fs::copy(directory.join(name), previous.join(name))?;
+    }
     Ok(Some(previous))
 }
 
-pub fn is_result_of_a_run(name: &str) -> bool {
-    [datasets::GRID_FILE, datasets::NODES_FILE, summary::FILE_NAME].contains(&name)
-        || pictures::is_picture_name(name)
+/// Whether a run could have written `name`, as that record or a later one if it has a file for each.
+pub fn is_result_from(first_record: usize, name: &str) -> bool {
+    let growing =
+        [datasets::GRID_FILE, datasets::NODES_FILE, vtk::COLLECTION_FILE, checkpoint::FILE_NAME];
+    name == summary::FILE_NAME
+        || (first_record == 0 && growing.contains(&name))
+        || pictures::record_of(name)
+            .or(vtk::record_of(name))
+            .is_some_and(|record| record >= first_record)
 }

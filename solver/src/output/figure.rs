@@ -61,11 +61,11 @@ pub struct Figure<'a> {
 }
 
 impl Figure<'_> {
-    pub fn to_png(&self) -> io::Result<Vec<u8>> {
+    pub fn to_image(&self) -> io::Result<Image> {
         let (width, height) = (LEFT + self.width + RIGHT, TOP + self.height() + BOTTOM);
         let mut pixels = vec![[u8::MAX; 3]; width * height];
         self.paint(&mut pixels, width);
-        annotated_png(pixels, width, |canvas| self.annotate(canvas))
+        annotated(pixels, width, |canvas| self.annotate(canvas))
     }
 
     fn height(&self) -> usize {
@@ -151,12 +151,15 @@ impl Figure<'_> {
     }
 }
 
-/// The file for rows of `width` pixels from the top down, once `annotate` has drawn over them.
-pub fn annotated_png(
+/// Rows of pixels from the top down, and its width and height.
+pub struct Image(Vec<[u8; 3]>, (u32, u32));
+
+/// Rows of `width` pixels, once `annotate` has drawn over them.
+pub fn annotated(
     mut pixels: Vec<[u8; 3]>,
     width: usize,
     annotate: impl FnOnce(&Canvas) -> Drawn,
-) -> io::Result<Vec<u8>> {
+) -> io::Result<Image> {
     static FONT_LOADED: LazyLock<bool> =
         LazyLock::new(|| register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).is_ok());
     if !*FONT_LOADED {
@@ -165,13 +168,28 @@ pub fn annotated_png(
     let size = (width as u32, (pixels.len() / width) as u32);
     annotate(&BitMapBackend::with_buffer(pixels.as_flattened_mut(), size).into())
         .map_err(io::Error::other)?;
+    Ok(Image(pixels, size))
+}
 
-    let mut bytes = Vec::new();
-    let mut encoder = png::Encoder::new(&mut bytes, size.0, size.1);
+/// A PNG file, which is animated if there are several `frames`. They all have one size.
+pub fn encode_png(
+    mut frames: impl ExactSizeIterator<Item = io::Result<Image>>,
+    frames_per_second: u16,
+) -> io::Result<Vec<u8>> {
+    let (count, mut bytes) = (frames.len() as u32, Vec::new());
+    let Image(first, (width, height)) = frames.next().ok_or(io::ErrorKind::InvalidInput)??;
+    let mut encoder = png::Encoder::new(&mut bytes, width, height);
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::Fast);
+    if count > 1 {
+        encoder.set_animated(count, 0)?;
+        encoder.set_frame_delay(1, frames_per_second)?;
+    }
     let mut writer = encoder.write_header()?;
-    writer.write_image_data(pixels.as_flattened())?;
+    writer.write_image_data(first.as_flattened())?;
+    for frame in frames {
+        writer.write_image_data(frame?.0.as_flattened())?;
+    }
     writer.finish()?;
     Ok(bytes)
 }

@@ -9,7 +9,9 @@ mod figure;
 mod locator;
 mod netcdf;
 mod pictures;
+mod plot;
 mod record;
+mod root_file;
 mod sampler;
 mod snapshot;
 mod summary;
@@ -17,20 +19,23 @@ mod summary;
 mod tests;
 mod times;
 mod validation;
+mod vtk;
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 pub use benchmark::{Benchmark, KernelRow};
+pub use plot::Plot;
+pub use root_file::RootFile;
 pub use sampler::{Grid, Levels, Sampler};
 pub use snapshot::Snapshot;
-pub use summary::{Courant, Seconds, SolverCounts, Status, Summary};
+pub use summary::{Courant, Seconds, SolverCounts, Status, Summary, Traffic};
 pub use times::output_times;
 pub use validation::ValidationFile;
 
 use crate::case::{Case, Format};
 use crate::mesh::Mesh;
+use crate::ranks::Ranks;
 use datasets::{GRID_FILE, GridFile, NODES_FILE, NodesFile};
 use pictures::Pictures;
 use record::{Compass, Record};
@@ -58,38 +63,80 @@ impl OutputError {
 }
 
 /// Writes records in the formats that a case asks for. The files are complete after every record,
-/// so there is nothing to close.
+/// so there is nothing to close. Every rank has one, and creating and writing are collective.
 pub struct Output {
     directory: PathBuf,
+    ranks: Ranks,
     previous_results: Option<PathBuf>,
-    node_count: usize,
-    records: usize,
+    /// Their times.
+    records: Vec<f64>,
     compass: Option<Compass>,
     grid: Option<GridFile>,
     nodes: Option<NodesFile>,
     pictures: Vec<Pictures>,
+    writes_vtk: bool,
 }
 
 impl Output {
-    /// Creates `directory` if need be, and moves earlier results in it out of the way.
-    pub fn create(directory: &Path, case: &Case, mesh: &Mesh) -> Result<Self, OutputError> {
-        let previous_results = directory::prepare(directory, directory::is_result_of_a_run)?;
-        let wanted = |format| case.output.formats.contains(&format);
-        let grid = wanted(Format::Grid)
-            .then(|| at_path(directory, GRID_FILE, |path| GridFile::create(path, case, mesh)));
-        let nodes = wanted(Format::Nodes)
-            .then(|| at_path(directory, NODES_FILE, |path| NodesFile::create(path, case, mesh)));
-        Ok(Self {
+    /// Creates `directory` if need be, and moves earlier results in it out of the way. A `restart` is
+    /// a checkpoint with the times of its run's records; that run's own files are continued instead.
+    pub fn create(
+        directory: &Path,
+        case: &Case,
+        mesh: &Mesh,
+        restart: Option<(&Path, Vec<f64>)>,
+    ) -> crate::error::Result<Self> {
+        let (ranks, wanted) = (mesh.part.ranks, |format| case.output.formats.contains(&format));
+        let (checkpoint, mut records) = restart.unwrap_or((Path::new(""), Vec::new()));
+        let real = |path: &Path| path.canonicalize().ok();
+        let is_its_folder =
+            real(checkpoint).is_some_and(|path| path.parent() == real(directory).as_deref());
+        let headers = [
+            wanted(Format::Grid).then(|| (GRID_FILE, GridFile::header(case, mesh))),
+            wanted(Format::Nodes).then(|| (NODES_FILE, NodesFile::header(case, mesh))),
+        ];
+        // Records after the checkpoint will be written again, so a copy keeps the present ones.
+        let (mut longer, mut continues) = (
+            Vec::new(),
+            !records.is_empty() && (is_its_folder || headers.iter().any(Option::is_some)),
+        );
+        for (name, header) in
+            headers.iter().flatten().filter(|_| ranks.is_root() && !records.is_empty())
+        {
+            match header.match_file(&directory.join(name), &records) {
+                Some((_, has_more)) => longer.extend(has_more.then_some(*name)),
+                None => continues = false,
+            }
+        }
+        if !ranks.any(continues && ranks.is_root()) {
+            (records, longer) = (Vec::new(), Vec::new());
+        }
+        let is_needed = |name: &str| is_its_folder && checkpoint.ends_with(name);
+        let is_earlier =
+            |name: &str| directory::is_result_from(records.len(), name) && !is_needed(name);
+        let prepared = ranks.is_root().then(|| directory::prepare(directory, is_earlier, &longer));
+        let previous_results = ranks.agree(prepared.transpose())?.flatten();
+        let mut output = Self {
             directory: directory.to_owned(),
+            ranks,
             previous_results,
-            node_count: mesh.node_count(),
-            records: 0,
             compass: (mesh.is_sphere() && (wanted(Format::Grid) || wanted(Format::Png)))
                 .then(|| Compass::new(mesh)),
-            grid: grid.transpose()?,
-            nodes: nodes.transpose()?,
+            grid: wanted(Format::Grid)
+                .then(|| GridFile::open(&directory.join(GRID_FILE), case, mesh, &records)),
+            nodes: wanted(Format::Nodes)
+                .then(|| NodesFile::open(&directory.join(NODES_FILE), case, mesh, &records)),
             pictures: if wanted(Format::Png) { Pictures::all(case, mesh) } else { Vec::new() },
-        })
+            writes_vtk: wanted(Format::Vtk),
+            records,
+        };
+        ranks.agree(output.writers().try_for_each(netcdf::Writer::flush))?;
+        Ok(output)
+    }
+
+    fn writers(&mut self) -> impl Iterator<Item = &mut netcdf::Writer> {
+        let grid = self.grid.iter_mut().map(|file| &mut file.writer);
+        grid.chain(self.nodes.iter_mut().map(|file| &mut file.writer))
     }
 
     /// Where the results of an earlier run were moved, if there were any.
@@ -97,54 +144,62 @@ impl Output {
         self.previous_results.as_deref()
     }
 
+    /// The times of those so far.
+    pub fn records(&self) -> &[f64] {
+        &self.records
+    }
+
     /// Whether [`Self::write`] does anything; if not, the state need not leave the device.
     pub fn needs_snapshots(&self) -> bool {
-        self.grid.is_some() || self.nodes.is_some() || !self.pictures.is_empty()
+        self.grid.is_some() || self.nodes.is_some() || !self.pictures.is_empty() || self.writes_vtk
     }
 
     /// Adds a record at `time`, in seconds.
-    ///
-    /// # Panics
-    /// If `snapshot` does not fit the mesh.
-    pub fn write(&mut self, time: f64, snapshot: &Snapshot) -> Result<(), OutputError> {
-        assert!(snapshot.fits(self.node_count), "the snapshot is of another mesh");
+    pub fn write(
+        &mut self,
+        time: f64,
+        mesh: &Mesh,
+        snapshot: Option<&Snapshot>,
+    ) -> crate::error::Result<()> {
+        let (number, ranks) = (self.records.len(), self.ranks);
+        self.records.push(time);
+        let Some(snapshot) = snapshot else { return Ok(()) };
         let record = Record { time, snapshot, compass: self.compass.as_ref() };
         if let Some(grid) = &mut self.grid {
-            at_path(&self.directory, GRID_FILE, |_| grid.write(&record))?;
+            ranks.agree(grid.write(&record))?;
         }
         if let Some(nodes) = &mut self.nodes {
-            at_path(&self.directory, NODES_FILE, |_| nodes.write(time, snapshot))?;
+            ranks.agree(nodes.write(time, mesh, snapshot))?;
         }
-        for pictures in &self.pictures {
-            for &field in &pictures.fields {
-                at_path(&self.directory, &pictures.file_name(field, self.records), |path| {
-                    write_new(path, &pictures.draw(field, &record)?)
-                })?;
-            }
+        for (pictures, &field) in
+            self.pictures.iter().flat_map(|it| it.fields.iter().map(move |field| (it, field)))
+        {
+            let path = self.directory.join(pictures.file_name(field, number));
+            ranks.agree(write_new(&path, ranks, pictures.draw(field, &record)))?;
         }
-        self.records += 1;
+        if self.writes_vtk {
+            let written = vtk::write_record(&self.directory, number, mesh, snapshot);
+            ranks.agree(
+                written.and_then(|()| vtk::write_collection(&self.directory, mesh, &self.records)),
+            )?;
+        }
         Ok(())
+    }
+
+    /// Waits until the records are on the disk, as a checkpoint that counts them needs.
+    pub fn sync(&mut self) -> Result<(), OutputError> {
+        self.writers().try_for_each(netcdf::Writer::sync)
     }
 
     /// Ends the output with `summary.json`.
     pub fn finish(self, summary: &Summary) -> Result<(), OutputError> {
-        at_path(&self.directory, summary::FILE_NAME, |path| {
-            write_new(path, summary::versioned_json(summary).as_bytes())
-        })
+        let text = summary::versioned_json(summary);
+        write_new(&self.directory.join(summary::FILE_NAME), self.ranks, Ok(text.into_bytes()))
     }
 }
 
-/// Runs `action` on a file in `directory`, and names that file in any error.
-fn at_path<T>(
-    directory: &Path,
-    name: &str,
-    action: impl FnOnce(&Path) -> io::Result<T>,
-) -> Result<T, OutputError> {
-    let path = directory.join(name);
-    action(&path).map_err(|cause| OutputError::Write { path, cause })
-}
-
-/// Fails rather than overwrite a file, such as one from a run sharing the directory.
-fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
-    File::create_new(path)?.write_all(contents)
+fn write_new(path: &Path, ranks: Ranks, contents: io::Result<Vec<u8>>) -> Result<(), OutputError> {
+    let mut file = RootFile::new(path, ranks);
+    file.attempt(|writer| io::Write::write_all(writer, &contents?));
+    file.finish()
 }

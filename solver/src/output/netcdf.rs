@@ -4,8 +4,12 @@
 //! only whole records, whenever the process is killed.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
+
+use super::{OutputError, RootFile};
+use crate::import::Dataset;
+use crate::ranks::Ranks;
 
 /// The length that marks the dimension along which records are added.
 pub const UNLIMITED: usize = 0;
@@ -33,11 +37,13 @@ impl Type {
     }
 }
 
+#[derive(Clone)]
 pub enum Attribute<'a> {
     Text(&'a str),
     Float(f32),
 }
 
+#[derive(Clone)]
 pub struct Variable<'a> {
     pub name: &'a str,
     pub data_type: Type,
@@ -46,6 +52,7 @@ pub struct Variable<'a> {
     pub attributes: Vec<(&'a str, Attribute<'a>)>,
 }
 
+#[derive(Clone)]
 pub struct Header<'a> {
     pub dimensions: Vec<(&'a str, usize)>,
     pub attributes: Vec<(&'a str, Attribute<'a>)>,
@@ -54,6 +61,45 @@ pub struct Header<'a> {
 }
 
 impl Header<'_> {
+    fn bytes_of(&self, variable: &Variable) -> u64 {
+        let lengths =
+            variable.dimensions.iter().map(|&dimension| self.dimensions[dimension].1.max(1) as u64);
+        variable.data_type.bytes() * lengths.product::<u64>()
+    }
+
+    fn to_bytes(&self) -> io::Result<Vec<u8>> {
+        // The header's length does not depend on the offsets in it.
+        self.encode(self.encode(0)?.len() as u64)
+    }
+
+    /// If the file at `path` has this header and starts with records at `times`: its length up to the
+    /// end of those, and whether it has more. Global attributes may differ, as they name a version.
+    pub fn match_file(&self, path: &Path, times: &[f64]) -> Option<(u64, bool)> {
+        let mut data = Dataset::open(path).ok()?;
+        let texts: Vec<_> = self
+            .attributes
+            .iter()
+            .map(|attribute| (attribute.0, data.global_text(attribute.0)))
+            .collect();
+        let attributes = texts.iter().map(|(name, text)| (*name, Attribute::Text(text))).collect();
+        let expected = Header { attributes, ..self.clone() }.to_bytes().ok()?;
+        let (mut found, mut file) = (vec![0; expected.len()], File::open(path).ok()?);
+        file.read_exact(&mut found).ok()?;
+        let (stored, after_count) = (data.values("time").ok()?, MAGIC.len() + 4);
+        let copies = |variable: &Variable| {
+            if self.dimensions[variable.dimensions[0]].1 == UNLIMITED {
+                times.len() as u64
+            } else {
+                1
+            }
+        };
+        let length = expected.len() as u64
+            + self.variables.iter().map(|it| copies(it) * self.bytes_of(it)).sum::<u64>();
+        let is_whole = file.metadata().ok()?.len() >= length;
+        (found[after_count..] == expected[after_count..] && stored.starts_with(times) && is_whole)
+            .then_some((length, stored.len() > times.len()))
+    }
+
     /// `data_start` is the offset in the file of the first variable's data.
     fn encode(&self, data_start: u64) -> io::Result<Vec<u8>> {
         let mut bytes = Encoder(MAGIC.to_vec());
@@ -69,10 +115,9 @@ impl Header<'_> {
         for variable in &self.variables {
             bytes.text(variable.name);
             bytes.word(variable.dimensions.len() as u32);
-            let mut size = variable.data_type.bytes();
+            let size = self.bytes_of(variable);
             for &dimension in &variable.dimensions {
                 bytes.word(dimension as u32);
-                size *= self.dimensions[dimension].1.max(1) as u64;
             }
             bytes.attributes(&variable.attributes);
             bytes.word(variable.data_type as u32);
@@ -126,40 +171,61 @@ impl Encoder {
 
 /// Takes the data of each variable whole, in the order of the header.
 pub struct Writer {
-    file: BufWriter<File>,
+    file: RootFile,
     records: u32,
 }
 
 impl Writer {
-    /// Fails if `path` exists.
-    pub fn create(path: &Path, header: &Header) -> io::Result<Self> {
-        // The header's length does not depend on the offsets in it.
-        let bytes = header.encode(header.encode(0)?.len() as u64)?;
-        let mut file = BufWriter::with_capacity(1 << 16, File::create_new(path)?);
-        file.write_all(&bytes)?;
-        Ok(Self { file, records: 0 })
+    /// Fails later if `path` exists.
+    pub fn create(path: &Path, header: &Header, ranks: Ranks) -> Self {
+        let file = RootFile::opened(path, ranks, || {
+            let (bytes, mut file) = (header.to_bytes()?, File::create_new(path)?);
+            file.write_all(&bytes).map(|()| file)
+        });
+        Self { file, records: 0 }
     }
 
-    pub fn doubles(&mut self, values: impl IntoIterator<Item = f64>) -> io::Result<()> {
-        values.into_iter().try_for_each(|value| self.file.write_all(&value.to_be_bytes()))
+    /// Goes on after the records at `times`, in a file that [`Header::match_file`] has accepted.
+    pub fn resume(path: &Path, header: &Header, ranks: Ranks, times: &[f64]) -> Self {
+        let records = times.len() as u32;
+        let file = RootFile::opened(path, ranks, || {
+            let (length, _) =
+                header.match_file(path, times).ok_or_else(|| io::Error::other("it has changed"))?;
+            let mut file = File::options().write(true).open(path)?;
+            file.seek(SeekFrom::Start(MAGIC.len() as u64))?;
+            file.write_all(&records.to_be_bytes())?;
+            file.set_len(length)?;
+            file.seek(SeekFrom::End(0)).map(|_| file)
+        });
+        Self { file, records }
     }
 
-    pub fn floats(&mut self, values: impl IntoIterator<Item = f32>) -> io::Result<()> {
-        values.into_iter().try_for_each(|value| self.file.write_all(&value.to_be_bytes()))
+    pub fn doubles(&mut self, values: impl IntoIterator<Item = f64>) {
+        self.file.attempt(|file| {
+            values.into_iter().try_for_each(|value| file.write_all(&value.to_be_bytes()))
+        });
     }
 
-    pub fn end_fixed_variables(&mut self) -> io::Result<()> {
+    pub fn floats(&mut self, values: impl IntoIterator<Item = f32>) {
+        self.file.attempt(|file| {
+            values.into_iter().try_for_each(|value| file.write_all(&value.to_be_bytes()))
+        });
+    }
+
+    /// Reports any failure so far.
+    pub fn flush(&mut self) -> Result<(), OutputError> {
         self.file.flush()
     }
 
-    pub fn end_record(&mut self) -> io::Result<()> {
-        self.file.flush()?;
+    pub fn sync(&mut self) -> Result<(), OutputError> {
+        self.file.sync();
+        self.flush()
+    }
+
+    pub fn end_record(&mut self) -> Result<(), OutputError> {
         self.records += 1;
-        let file = self.file.get_mut();
-        file.seek(SeekFrom::Start(MAGIC.len() as u64))?;
-        file.write_all(&self.records.to_be_bytes())?;
-        file.seek(SeekFrom::End(0))?;
-        Ok(())
+        self.file.patch(MAGIC.len() as u64, &self.records.to_be_bytes());
+        self.flush()
     }
 }
 
@@ -181,10 +247,10 @@ mod tests {
                 attributes: vec![("units", Attribute::Text("K"))],
             }],
         };
-        let mut writer = Writer::create(&path, &header).unwrap();
-        writer.floats([1.0]).unwrap();
+        let mut writer = Writer::create(&path, &header, Ranks::ALONE);
+        writer.floats([1.0]);
         writer.end_record().unwrap();
-        writer.floats([2.0]).unwrap();
+        writer.floats([2.0]);
         drop(writer);
 
         let text = |bytes: &[u8; 4]| u32::from_be_bytes(*bytes);

@@ -4,7 +4,7 @@ use std::io;
 
 use super::chart::Chart;
 use super::colours::ColourScale;
-use super::figure::{Figure, Ruler, short_number};
+use super::figure::{Figure, Ruler, encode_png, short_number};
 use super::record::Record;
 use super::sampler::{Grid, Levels, Sampler};
 use super::times::output_times;
@@ -23,6 +23,7 @@ pub struct Pictures {
     ground_pressure: Vec<f32>,
     subtitle: String,
     on_sphere: bool,
+    is_root: bool,
     axes: [Ruler; 2],
     raster: Raster,
     sampler: Sampler,
@@ -50,8 +51,13 @@ impl Pictures {
         let upward = if is_map { Axis::Y } else { Axis::Z };
         let (width, height) = raster_size(extent[0] / extent[upward as usize]);
         // Where pixels cannot share a search with those above them, search for fewer.
-        let is_tilted = matches!(case.mesh.shape, Shape::Box(BoxShape { warp: Some(_), .. }))
-            && !(0..mesh.element_count()).all(|element| Chart::new(mesh, element).is_upright(mesh));
+        let may_tilt =
+            matches!(case.mesh.shape, Shape::Box(BoxShape { warp: Some(_), .. }) | Shape::Gmsh(_));
+        let is_tilted = may_tilt
+            && mesh
+                .part
+                .ranks
+                .any(!mesh.part.owned().all(|element| Chart::new(mesh, element).is_upright(mesh)));
         let coarsening = match (is_tilted, is_map) {
             (true, _) => mesh.dimension + 1,
             (false, true) => 3,
@@ -80,7 +86,7 @@ impl Pictures {
         let grid = Grid { x, y, z };
 
         let mut outline = Vec::new();
-        if is_map && case.mesh.terrain.is_some() {
+        if is_map && case.mesh.has_terrain() {
             let positions = (0..mesh.element_count()).flat_map(|element| mesh.positions(element));
             let heights: Vec<_> = positions.map(|&position| mesh.height(position)).collect();
             let ground = Sampler::new(mesh, Grid { z: Levels::Ground, ..grid.clone() });
@@ -102,6 +108,7 @@ impl Pictures {
             fields,
             ground_pressure,
             subtitle: format!("{}{place}", case.name),
+            is_root: mesh.part.ranks.is_root(),
             on_sphere: mesh.is_sphere(),
             axes: rulers(mesh, &bounds, upward),
             raster,
@@ -115,33 +122,38 @@ impl Pictures {
         format!("{}-{record:0digits$}.png", field.name(), digits = self.digits)
     }
 
-    /// The contents of a PNG file.
+    /// The contents of a PNG file, on the root. Collective.
     pub fn draw(&self, field: Field, record: &Record) -> io::Result<Vec<u8>> {
-        let mut values = self.raster.fill(record.sample(field, &self.sampler));
+        let samples = record.sample(field, &self.sampler);
+        if !self.is_root {
+            return Ok(Vec::new());
+        }
+        let mut values = self.raster.fill(samples);
         for (value, reference) in values.iter_mut().zip(&self.ground_pressure) {
             *value = (*value + reference) / 100.0;
         }
-        let time = match record.time / DAY {
-            days if days >= 2.0 && (4.0 * days).fract() == 0.0 => format!("{days} days"),
-            _ => format!("{} s", short_number(record.time)),
-        };
         let description = field.description(self.on_sphere);
-        let (initial, rest) = description.long_name.split_at(1);
         let figure = Figure {
-            title: &format!("{}{rest} at t = {time}", initial.to_uppercase()),
+            title: &title(description.long_name, record.time),
             subtitle: &self.subtitle,
             axes: &self.axes,
             values: &values,
             outline: &self.outline,
             width: self.raster.width,
-            scale: match field {
-                Field::Rho | Field::SurfacePressure => ColourScale::sequential(&values),
-                _ => ColourScale::diverging(&values),
-            },
+            scale: ColourScale::for_field(field, &values),
             units: description.printed_units,
         };
-        figure.to_png()
+        encode_png(std::iter::once(figure.to_image()), 1)
     }
+}
+
+pub fn title(quantity: &str, time: f64) -> String {
+    let (initial, rest) = quantity.split_at(1);
+    let time = match time / DAY {
+        days if days >= 2.0 && (4.0 * days).fract() == 0.0 => format!("{days} days"),
+        _ => format!("{} s", short_number(time)),
+    };
+    format!("{}{rest} at t = {time}", initial.to_uppercase())
 }
 
 fn rulers(mesh: &Mesh, bounds: &Bounds, upward: Axis) -> [Ruler; 2] {
@@ -163,17 +175,17 @@ fn rulers(mesh: &Mesh, bounds: &Bounds, upward: Axis) -> [Ruler; 2] {
     })
 }
 
-/// Pixels, and the cells of a coarser or equal lattice at whose centres a field is sampled.
-struct Raster {
-    width: usize,
-    height: usize,
-    samples: [usize; 2],
+/// Pixels, and the cells of a lattice at whose centres a field is sampled.
+pub struct Raster {
+    pub width: usize,
+    pub height: usize,
+    pub samples: [usize; 2],
 }
 
 impl Raster {
     /// Interpolates bilinearly, or takes the nearest sample beside a missing one.
-    fn fill(&self, samples: Vec<f32>) -> Vec<f32> {
-        if samples.len() == self.width * self.height {
+    pub fn fill(&self, samples: Vec<f32>) -> Vec<f32> {
+        if self.samples == [self.width, self.height] {
             return samples;
         }
         let places = |pixels: usize, samples: usize| -> Vec<(usize, f32)> {
@@ -217,18 +229,17 @@ fn contours(heights: &[f32], width: usize) -> Option<(f64, Vec<usize>)> {
     Some((interval, (width..heights.len()).filter(on_contour).collect()))
 }
 
-/// Whether [`Pictures::file_name`] could have given `name`.
-pub fn is_picture_name(name: &str) -> bool {
-    let parts = name.strip_suffix(".png").and_then(|stem| stem.split_once('-'));
-    parts.is_some_and(|(field, number)| {
-        Field::ALL.iter().any(|known| known.name() == field)
-            && number.len() >= MIN_DIGITS
-            && number.bytes().all(|byte| byte.is_ascii_digit())
-    })
+/// The record of a name that [`Pictures::file_name`] could have given.
+pub fn record_of(name: &str) -> Option<usize> {
+    let (field, number) = name.strip_suffix(".png")?.split_once('-')?;
+    let is_ours = Field::ALL.iter().any(|known| known.name() == field)
+        && number.len() >= MIN_DIGITS
+        && number.bytes().all(|byte| byte.is_ascii_digit());
+    number.parse().ok().filter(|_| is_ours)
 }
 
 /// Width and height in pixels. Shapes are true unless that would make the picture a sliver.
-fn raster_size(aspect: f64) -> (usize, usize) {
+pub fn raster_size(aspect: f64) -> (usize, usize) {
     const SIDE_OF_A_SQUARE: f64 = 540.0;
     let stretch = aspect.clamp(0.4, 4.0).sqrt();
     ((SIDE_OF_A_SQUARE * stretch) as usize, (SIDE_OF_A_SQUARE / stretch) as usize)

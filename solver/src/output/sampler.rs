@@ -6,6 +6,7 @@ use super::chart::{Chart, within};
 use super::locator::{FACE_TOLERANCE, Locator};
 use crate::basis::{Basis, NodeValues};
 use crate::mesh::{Bounds, Link, Mesh};
+use crate::ranks::Ranks;
 
 /// Points numbered with x fastest and z slowest. Each list rises. On the sphere x and y are
 /// longitude and latitude in radians; in 2-D, y has one item.
@@ -37,9 +38,11 @@ impl Grid {
 }
 
 /// Knows which elements hold each grid point. A point on a face gets the mean of the elements
-/// that meet there, so a symmetric solution gives a symmetric grid.
+/// that meet there, so a symmetric solution gives a symmetric grid. Making one and sampling with
+/// it are collective.
 pub struct Sampler {
     grid: Grid,
+    ranks: Ranks,
     basis: Basis,
     dimension: usize,
     /// The grid points in each element.
@@ -67,11 +70,15 @@ impl Sampler {
             .into_par_iter()
             .map(|element| runs_in(mesh, element, &grid))
             .collect();
-        let mut holders = vec![0_u8; grid.points_per_level() * grid.levels()];
-        for point in runs.iter().flatten().flat_map(|run| run.points(&grid)) {
-            holders[point] = holders[point].saturating_add(1);
-        }
-        Self { grid, basis: mesh.basis.clone(), dimension: mesh.dimension, runs, holders }
+        let (mut holders, ranks) =
+            (vec![0.0; grid.points_per_level() * grid.levels()], mesh.part.ranks);
+        runs.iter()
+            .flatten()
+            .flat_map(|run| run.points(&grid))
+            .for_each(|point| holders[point] += 1.0);
+        ranks.sum_each(&mut holders);
+        let holders = holders.into_iter().map(|count| count as u8).collect();
+        Self { grid, ranks, basis: mesh.basis.clone(), dimension: mesh.dimension, runs, holders }
     }
 
     pub fn grid(&self) -> &Grid {
@@ -85,14 +92,18 @@ impl Sampler {
             .zip(field.par_chunks_exact(nodes_per_element))
             .map(|(runs, nodal)| self.evaluate(runs, nodal))
             .collect();
-        let mut values: Vec<_> =
-            self.holders.iter().map(|&count| if count == 0 { f32::NAN } else { 0.0 }).collect();
+        // A few values of like size in single precision add exactly in double, in any order.
+        let mut sums = vec![0.0; self.holders.len()];
         for (runs, found) in self.runs.iter().zip(by_element) {
             for (point, value) in runs.iter().flat_map(|run| run.points(&self.grid)).zip(found) {
-                values[point] += value / f32::from(self.holders[point]);
+                sums[point] += f64::from(value);
             }
         }
-        values
+        self.ranks.sum_each(&mut sums);
+        sums.into_iter()
+            .zip(&self.holders)
+            .map(|(sum, &count)| (sum / f64::from(count)) as f32)
+            .collect()
     }
 
     fn evaluate(&self, runs: &[Run], nodal: &[f64]) -> Vec<f32> {
@@ -152,8 +163,12 @@ fn weighted_sum(values: &[f64], weights: &NodeValues) -> f64 {
 
 fn runs_in(mesh: &Mesh, element: usize, grid: &Grid) -> Vec<Run> {
     let vertical = mesh.dimension - 1;
-    if matches!(grid.z, Levels::Ground) && mesh.link(element, 2 * vertical) != Link::Wall {
+    let is_aloft = mesh.link(element, 2 * vertical) != Link::Wall;
+    if !mesh.part.owns(element) || (matches!(grid.z, Levels::Ground) && is_aloft) {
         return Vec::new();
+    }
+    if let Some(sides) = mesh.cell {
+        return runs_in_cell(mesh.positions(element)[0], sides, grid);
     }
     let chart = Chart::new(mesh, element);
     let mut runs = match &grid.z {
@@ -163,6 +178,24 @@ fn runs_in(mesh: &Mesh, element: usize, grid: &Grid) -> Vec<Run> {
     };
     runs.shrink_to_fit();
     runs
+}
+
+/// A finite volume has one value all over.
+fn runs_in_cell([x, _, z]: [f64; 3], sides: [f64; 2], grid: &Grid) -> Vec<Run> {
+    let [across, up] = sides.map(|side| (0.5 + FACE_TOLERANCE) * side);
+    let levels = match &grid.z {
+        Levels::Heights(heights) => within(heights, z - up, z + up),
+        Levels::Ground => 0..1,
+    };
+    let run = |line: usize| Run {
+        first_point: (line + levels.start * grid.points_per_level()) as u32,
+        first_level: levels.start as u32,
+        count: levels.len() as u32,
+        across: [0.0; 2],
+        along: 0.0,
+        rate: 0.0,
+    };
+    within(&grid.x, x - across, x + across).filter(|_| !levels.is_empty()).map(run).collect()
 }
 
 /// Searches the element's footprint once for each vertical line of the grid.

@@ -5,6 +5,7 @@ use crate::case::Field;
 /// The solution at one time. Each field has a value for every node, element by element. On the
 /// sphere u, v and w point east, north and up.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Snapshot {
     /// The whole density, kg/m³.
     pub rho: Vec<f64>,
@@ -21,18 +22,14 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn zeros(nodes: usize) -> Self {
+    pub(crate) fn zeros(nodes: usize) -> Self {
         let [rho, u, v, w, theta_perturbation, pressure_perturbation] =
             std::array::from_fn(|_| vec![0.0; nodes]);
         Self { rho, u, v, w, theta_perturbation, pressure_perturbation }
     }
 
-    pub(super) fn fits(&self, nodes: usize) -> bool {
-        Field::NODAL.iter().all(|&field| self.field(field).len() == nodes)
-    }
-
     /// The surface pressure is drawn from the perturbation.
-    pub fn field(&self, field: Field) -> &[f64] {
+    pub(crate) fn field(&self, field: Field) -> &[f64] {
         match field {
             Field::Rho => &self.rho,
             Field::U => &self.u,

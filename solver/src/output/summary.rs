@@ -1,8 +1,9 @@
 //! `summary.json`: what was run, how it ended and what it cost.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
+use crate::ranks::Ranks;
 
 pub const FILE_NAME: &str = "summary.json";
 
@@ -15,7 +16,9 @@ pub struct Summary<'a> {
     pub status: Status,
     /// The simulated time reached, s.
     pub time: f64,
+    /// That of the first rank.
     pub device: String,
+    pub ranks: usize,
     pub nodes: usize,
     pub steps: u64,
     /// s.
@@ -26,6 +29,10 @@ pub struct Summary<'a> {
     pub courant: Courant,
     /// For an IMEX run.
     pub implicit: Option<SolverCounts>,
+    /// The mean over the columns at the end, in m.
+    pub boundary_layer_height: Option<f64>,
+    /// With several ranks.
+    pub traffic: Option<Traffic>,
     pub ns_per_node_stage: f64,
     pub seconds: Seconds,
     pub case: &'a Case,
@@ -35,11 +42,12 @@ pub struct Summary<'a> {
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Finished,
+    Interrupted,
     Failed,
 }
 
 /// Node spacings crossed in one step: by sound and wind together, and by the wind alone.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Courant {
     pub horizontal: f64,
     pub vertical: f64,
@@ -62,6 +70,29 @@ impl SolverCounts {
     pub fn add(&mut self, iterations: u64) {
         self.iterations += iterations;
         self.most_iterations = self.most_iterations.max(iterations);
+    }
+}
+
+/// What one rank has sent to its neighbours.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Traffic {
+    pub exchanges: u64,
+    pub messages: u64,
+    pub bytes: u64,
+}
+
+impl Traffic {
+    pub fn add(&mut self, messages: usize, bytes: usize) {
+        self.exchanges += 1;
+        self.messages += messages as u64;
+        self.bytes += bytes as u64;
+    }
+
+    /// The most of each that any rank has. Collective.
+    pub fn greatest(self, ranks: Ranks) -> Traffic {
+        let [exchanges, messages, bytes] =
+            [self.exchanges, self.messages, self.bytes].map(|count| ranks.max(count as f64) as u64);
+        Traffic { exchanges, messages, bytes }
     }
 }
 

@@ -5,15 +5,18 @@ use super::*;
 /// Writes a record of `snapshot(mesh)` at each output time, and the summary.
 fn run(directory: &Path, case: &Case, snapshot: impl Fn(&Mesh) -> Snapshot) -> Option<PathBuf> {
     let mesh = Mesh::new(&case.mesh).unwrap();
-    let mut output = Output::create(directory, case, &mesh).unwrap();
+    let mut output = Output::create(directory, case, &mesh, None).unwrap();
     for time in output_times(case.time.start, case.time.end, case.output.every) {
-        output.write(time, &snapshot(&mesh)).unwrap();
+        output.write(time, &mesh, Some(&snapshot(&mesh))).unwrap();
     }
     let previous = output.previous_results().map(Path::to_owned);
     let summary = Summary {
         status: Status::Failed,
         courant: Courant::default(),
         implicit: None,
+        ranks: 1,
+        boundary_layer_height: None,
+        traffic: None,
         time: case.time.end,
         device: "cpu".into(),
         nodes: mesh.node_count(),

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::{OutputError, at_path, directory};
+use super::{OutputError, directory};
 
 const FILE_NAME: &str = "validation.md";
 
@@ -17,7 +17,7 @@ pub struct ValidationFile {
 impl ValidationFile {
     /// Creates `directory` if need be, and moves an earlier table in it out of the way.
     pub fn create(directory: &Path, quick: bool) -> Result<Self, OutputError> {
-        let previous_results = directory::prepare(directory, |name| name == FILE_NAME)?;
+        let previous_results = directory::prepare(directory, |name| name == FILE_NAME, &[])?;
         let file = at_path(directory, FILE_NAME, |path| File::create_new(path))?;
         let mut created = Self { directory: directory.to_owned(), previous_results, file };
         let kind = if quick { "Quick validation" } else { "Validation" };
@@ -33,4 +33,14 @@ impl ValidationFile {
     pub fn append(&mut self, section: &str) -> Result<(), OutputError> {
         at_path(&self.directory, FILE_NAME, |_| writeln!(self.file, "{section}"))
     }
+}
+
+/// Runs `action` on a file in `directory`, and names that file in any error.
+fn at_path<T>(
+    directory: &Path,
+    name: &str,
+    action: impl FnOnce(&Path) -> std::io::Result<T>,
+) -> Result<T, OutputError> {
+    let path = directory.join(name);
+    action(&path).map_err(|cause| OutputError::Write { path, cause })
 }

@@ -3,6 +3,7 @@
 use super::criterion::Target::{self, AtLeast, AtMost, Near, Percent};
 use super::session::{Run, Session};
 use super::state::{State, Symmetry, largest};
+use crate::case::Space;
 use crate::error::Result;
 
 #[derive(Clone, Copy)]
@@ -147,7 +148,8 @@ pub fn rising_3d(session: &mut Session) -> Result<()> {
         return Ok(());
     }
     // Walls on the two planes of symmetry pay for a higher order.
-    let quarter = ["mesh.upper=500,500,1000", "mesh.elements=5,5,10", "mesh.order=6"];
+    let order = if session.space == Space::Cg { "mesh.order=6" } else { "mesh.order=5" };
+    let quarter = ["mesh.upper=500,500,1000", "mesh.elements=5,5,10", order];
     session.run("quarter", &quarter, |run| {
         for (time, expected) in REFERENCE {
             check_at(run, time, &targets(expected, 4.0))?;

@@ -5,6 +5,7 @@
 //! and says why wherever it changes a tolerance.
 
 mod acoustic_wave;
+mod boundary_layer;
 mod bubbles;
 mod criterion;
 mod density_current;
@@ -16,31 +17,48 @@ mod report;
 mod rest;
 mod session;
 mod state;
+mod volumes;
 mod vortex;
 
 pub use report::Report;
 pub use session::Session;
 
+use crate::case::Space::{self, Cg, Dg, Fv};
 use crate::error::Result;
 
 pub struct Suite {
     /// That of the built-in case.
     pub name: &'static str,
+    /// The discretisations that these criteria are for.
+    pub spaces: &'static [Space],
     pub run: fn(&mut Session) -> Result<()>,
 }
 
+const fn suite(
+    name: &'static str,
+    spaces: &'static [Space],
+    run: fn(&mut Session) -> Result<()>,
+) -> Suite {
+    Suite { name, spaces, run }
+}
+
+const ELEMENTS: &[Space] = &[Dg, Cg];
+
 pub const SUITES: &[Suite] = &[
-    Suite { name: "vortex", run: vortex::validate },
-    Suite { name: "rising-bubble", run: bubbles::rising },
-    Suite { name: "colliding-bubbles", run: bubbles::colliding },
-    Suite { name: "density-current", run: density_current::validate },
-    Suite { name: "gravity-wave", run: gravity_wave::validate },
-    Suite { name: "mountain", run: mountains::ridge },
-    Suite { name: "schaer-mountain", run: mountains::rippled_ridge },
-    Suite { name: "mountain-3d", run: mountains::round_hill },
-    Suite { name: "rising-bubble-3d", run: bubbles::rising_3d },
-    Suite { name: "acoustic-wave", run: acoustic_wave::validate },
-    Suite { name: "rest", run: rest::validate },
-    Suite { name: "baroclinic-wave", run: global::baroclinic_wave },
-    Suite { name: "held-suarez", run: global::held_suarez },
+    suite("vortex", ELEMENTS, vortex::validate),
+    suite("rising-bubble", ELEMENTS, bubbles::rising),
+    suite("colliding-bubbles", ELEMENTS, bubbles::colliding),
+    suite("density-current", ELEMENTS, density_current::validate),
+    suite("gravity-wave", ELEMENTS, gravity_wave::validate),
+    suite("mountain", ELEMENTS, mountains::ridge),
+    suite("schaer-mountain", ELEMENTS, mountains::rippled_ridge),
+    suite("mountain-3d", ELEMENTS, mountains::round_hill),
+    suite("rising-bubble-3d", ELEMENTS, bubbles::rising_3d),
+    suite("acoustic-wave", ELEMENTS, acoustic_wave::validate),
+    suite("rest", ELEMENTS, rest::validate),
+    suite("baroclinic-wave", &[Cg], global::baroclinic_wave),
+    suite("held-suarez", &[Cg], global::held_suarez),
+    suite("convective-boundary-layer", ELEMENTS, boundary_layer::validate),
+    suite("gravity-wave", &[Fv], volumes::gravity_wave),
+    suite("density-current", &[Fv], volumes::density_current),
 ];

@@ -55,12 +55,12 @@ impl Session<'_> {
         let progress = |fraction| (self.progress)(&title, fraction);
         progress(0.0);
         let mut overrides: Vec<_> = overrides.iter().map(|&text| text.to_owned()).collect();
-        overrides.push(format!("method.space={}", self.space.name()));
+        overrides.insert(0, format!("method.space={}", self.space.name()));
         let case = Case::built_in(name, &overrides)?;
-        let device = model::open_device(&case, self.device)?;
+        let device = model::open_device(&case, self.device, 0)?;
         let simulation = Simulation::new(&case, &device)?;
         let output =
-            self.out.map(|out| Output::create(&out.join(&title), &case, simulation.mesh()));
+            self.out.map(|out| Output::create(&out.join(&title), &case, simulation.mesh(), None));
         let mut run = Run {
             case: &case,
             output: output.transpose()?,
@@ -79,7 +79,7 @@ impl Session<'_> {
 
         let Run { simulation, output, writing, criteria, .. } = run;
         let status = if failure.is_none() { Status::Finished } else { Status::Failed };
-        let summary = simulation.summary(&case, status, starting, writing);
+        let summary = simulation.summary(&case, status, starting, writing)?;
         output.map(|output| output.finish(&summary)).transpose()?;
         let cost = format!(
             "{} nodes, {} steps, {:.1} s ({:.1} s compiling) on {}",
@@ -116,7 +116,7 @@ impl<'a> Run<'a> {
             self.advance_to(due)?;
             if let Some(output) = &mut self.output {
                 let clock = Instant::now();
-                output.write(due, &self.simulation.snapshot()?)?;
+                output.write(due, self.simulation.mesh(), Some(&self.simulation.snapshot()?))?;
                 self.writing += clock.elapsed();
             }
         }
@@ -130,6 +130,11 @@ impl<'a> Run<'a> {
 
     pub fn final_state(&mut self) -> Result<State<'a>> {
         self.state_at(self.end())
+    }
+
+    /// The mean over the columns, in m; NaN without a boundary layer.
+    pub fn boundary_layer_height(&self) -> Result<f64> {
+        Ok(self.simulation.model().diagnostics()?.boundary_layer_height.unwrap_or(f64::NAN))
     }
 
     /// s.
@@ -150,7 +155,14 @@ impl<'a> Run<'a> {
         self.final_state()?;
         if self.case.sponge.is_none() {
             let change = self.simulation.mass_change();
-            self.check("relative mass change", change, Target::Near(0.0, MASS_TOLERANCE));
+            self.check(
+                "relative mass change",
+                change,
+                Target::Near(
+                    0.0,
+                    if self.case.method.space == Space::Fv { 0.1 } else { 1.0 } * MASS_TOLERANCE,
+                ),
+            );
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::basis::Basis;
 use crate::case::Case;
 use crate::mesh::Mesh;
 use crate::output::{Grid, Sampler, Snapshot};
@@ -107,19 +108,12 @@ impl State<'_> {
     /// An element's polynomial at evenly spaced points: 8 to a node spacing in 2-D, 4 in 3-D.
     fn refine(&self, field: &[f64], element: usize) -> Vec<f64> {
         let (basis, count) = (&self.mesh.basis, self.mesh.nodes_per_element());
-        let intervals = basis.order() * if self.mesh.dimension == 2 { 8 } else { 4 };
-        let weights: Vec<_> = (0..=intervals)
-            .map(|i| basis.interpolation_weights(2.0 * i as f64 / intervals as f64 - 1.0))
-            .collect();
-        // Each pass refines the fastest direction and makes it the slowest.
-        (0..self.mesh.dimension).fold(field[element * count..][..count].to_vec(), |values, _| {
-            let mut refined = Vec::with_capacity(values.len() / basis.size() * weights.len());
-            for weights in &weights {
-                let at = |line: &[f64]| line.iter().zip(weights).map(|(v, w)| v * w).sum::<f64>();
-                refined.extend(values.chunks_exact(basis.size()).map(at));
-            }
-            refined
-        })
+        let intervals = (basis.order() * if self.mesh.dimension == 2 { 8 } else { 4 }).max(1);
+        Basis::resampled(
+            field[element * count..][..count].to_vec(),
+            self.mesh.dimension,
+            &basis.even_weights(intervals),
+        )
     }
 
     /// The values of `field` on `grid`, to single precision.

@@ -13,7 +13,7 @@ const ERROR: &str = "rms error of density";
 pub fn validate(session: &mut Session) -> Result<()> {
     // The errors of an independent implementation, on each of the three meshes.
     let [coarse, fine, high_order] = match session.space {
-        Space::Dg => [1.4e-4, 5.1e-6, 6.1e-9],
+        Space::Dg | Space::Fv => [1.4e-4, 5.1e-6, 6.1e-9],
         Space::Cg => [2.3e-4, 7.1e-6, 2.5e-8],
     };
     // On the shipped domain the wind is periodic only to 5e-5, which would hide the convergence.

@@ -23,6 +23,8 @@ pub(super) struct Plan(HashMap<*const Statement, Vec<String>>);
 struct Stream {
     memory: MemoryId,
     block_bytes: u64,
+    /// What a launch adds to the number of the block, as code.
+    shift: String,
     /// The position of the first inner loop that does.
     first_use: usize,
 }
@@ -68,7 +70,8 @@ impl Plan {
                         u64::from(stream.first_use <= position),
                     );
                     let start = format!(
-                        "(block + {ahead}) * {} + {}",
+                        "(block{} + {ahead}) * {} + {}",
+                        stream.shift,
                         stream.block_bytes,
                         (from - stream_start) * LINE_BYTES
                     );
@@ -133,11 +136,23 @@ fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {
                 && streams.iter().all(|known| known.memory != memory)
             {
                 let block_bytes = shape.stride() * kernel.memory(memory).element.bytes() as u64;
-                streams.push(Stream { memory, block_bytes, first_use: position });
+                let shifts = address.terms.iter().filter(|term| term.1 == shape.stride());
+                let shift = shifts.filter_map(|term| argument_in(kernel, term.0));
+                let shift = shift.map(|position| format!(" + a{position} as u64")).collect();
+                streams.push(Stream { memory, block_bytes, shift, first_use: position });
             }
         });
     }
     streams
+}
+
+/// The position of the argument that `value` is, or is a cast of.
+fn argument_in(kernel: &Kernel, value: ir::Value) -> Option<usize> {
+    match kernel.node(value).op {
+        Op::Argument(position) => Some(position),
+        Op::Cast(inner) => argument_in(kernel, inner),
+        _ => None,
+    }
 }
 
 /// A simple statement, and roughly how often a block runs it.

@@ -3,12 +3,12 @@
 
 use super::banded::substitute;
 use super::column_operator::{
-    Columns, Rule, column_velocity, differences, point_at, schur_rows, waves_at,
+    Columns, Rule, column_rows, column_velocity, differences, point_at, schur_rows, waves_at,
 };
 use super::stages::{Combination, predict};
-use super::waves::{from_waves, schur_correction, to_waves, vector_of};
+use super::waves::{BUOYANCY, PRESSURE, from_waves, schur_correction, to_waves, vector_of};
 use crate::kernels::assembly::{assembled, prefetch_copies};
-use crate::kernels::scheme::{At, MOMENTUM, Scheme, components, dot};
+use crate::kernels::scheme::{At, MOMENTUM, Scheme, Span, components, dot, dot_of};
 use foehn_backends::{device, kernel};
 
 /// Exchanges the unit vector `axis` with the z axis, and is its own inverse.
@@ -42,7 +42,8 @@ fn reframed<T: Real>(s: Scheme, c: Columns, axis: [T; 3], inwards: bool, values:
     [values[0], values[1], vector[0], vector[1], vector[2]]
 }
 
-/// Replaces e in `waves` by x − e.
+/// Replaces e in `waves` by x − e. If `conserving`, the density then follows from the mass flux, so
+/// the rounding of the factors, which grows with the square of the step, cannot change the mass.
 #[device]
 fn solve<T: Real, const SIZE: usize>(
     s: Scheme,
@@ -52,6 +53,7 @@ fn solve<T: Real, const SIZE: usize>(
     factors: &Field<T>,
     column: At,
     lambda: T,
+    conserving: bool,
     waves: &mut [T],
 ) {
     let mut x = private::<T>(c.rows + 2 * c.band);
@@ -60,8 +62,15 @@ fn solve<T: Real, const SIZE: usize>(
             x[c.band + row] = waves[row];
         }
         substitute(c, factors, column, x);
+        let mut solution = private::<T>(c.rows);
         for row in 0..c.rows {
-            waves[row] = x[c.band + row] - waves[row];
+            solution[row] = x[c.band + row];
+        }
+        if conserving {
+            column_rows(s, c, rule, geometry, column, lambda, solution, waves);
+        }
+        for row in 0..c.rows {
+            waves[row] = solution[row] - waves[row];
         }
         return;
     }
@@ -72,6 +81,7 @@ fn solve<T: Real, const SIZE: usize>(
     for point in 0..c.points {
         pressures[point] = x[c.band + point];
     }
+    let mut flows = private::<T>(c.points);
     differences(s, c, rule, 1.0, pressures, slopes);
     for point in 0..c.points {
         let (here, e) =
@@ -81,6 +91,17 @@ fn solve<T: Real, const SIZE: usize>(
             schur_correction(c.count, here.medium, lambda, here.up, e, pressures[point], vector);
         for v in 0..c.variables {
             waves[point * c.variables + v] = correction[v];
+        }
+        flows[point] = dot_of(c.count, here.metric, vector);
+    }
+    if conserving {
+        differences(s, c, rule, -1.0, flows, slopes);
+        for point in 0..c.points {
+            let here = point_at::<T, T>(s, c, geometry, column, point);
+            let divergence = here.inverse_mass * slopes[point] + here.thinning * flows[point];
+            let buoyancy = waves[point * c.variables + BUOYANCY];
+            waves[point * c.variables + PRESSURE] =
+                here.medium.stiffness * (buoyancy - lambda * divergence);
         }
     }
 }
@@ -99,7 +120,9 @@ pub fn solve_columns<
     const DERIVATIVE: [[T; S.size]; S.size],
     const WEIGHTS: [T; S.size],
 >(
+    span: Span,
     lambda: T,
+    conserving: bool,
     combination: Combination,
     weights: &[[T; 3]],
     change: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
@@ -114,7 +137,8 @@ pub fn solve_columns<
     stage: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     history: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for stack in outer(axes.blocks()) {
+    for nth in outer(span.count) {
+        let stack = span.first as usize + nth;
         let mut waves = private::<T>(C.points * C.variables);
         // The slices are outermost, so that a CPU walks through memory in order.
         for level in 0..C.levels {
@@ -139,7 +163,7 @@ pub fn solve_columns<
         for (line, lane) in inner([S.plane, S.lanes]) {
             let column = described_at(C, At { element: stack * S.lanes + lane, node: line });
             let rule = Rule { derivative: DERIVATIVE, weights: WEIGHTS };
-            solve(S, C, rule, geometry, factors, column, lambda, waves);
+            solve(S, C, rule, geometry, factors, column, lambda, conserving, waves);
         }
         for level in 0..C.levels {
             for slice in 0..S.size {

@@ -11,8 +11,8 @@ use crate::kernels::assembly::{summed, tangent};
 use crate::kernels::faces::{FacePoint, LINK_PARTS, is_wall, opposite};
 use crate::kernels::physics::{background, is_stratified};
 use crate::kernels::scheme::{
-    At, Scheme, along, components, differentiate, dot, inverse_jacobian, lift, metric, node_on,
-    share, spans, store_variables, variables,
+    At, Scheme, Span, along, components, differentiate, dot, inverse_jacobian, lift, metric,
+    node_on, share, spans, store_variables, variables,
 };
 use crate::kernels::sources::up;
 use foehn_backends::{device, kernel};
@@ -57,6 +57,7 @@ fn flow_slopes<T: Real, const SIZE: usize>(
 /// [`settled`]. Without `has_source`, e is taken to be zero.
 #[kernel]
 pub fn pressure_force<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+    span: Span,
     lambda: T,
     has_source: bool,
     pressure: &Field<T, 1, { S.nodes }, { S.lanes }>,
@@ -65,7 +66,8 @@ pub fn pressure_force<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; 
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     force: &mut Field<T, { S.dimension }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(site.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         #[unroll]
         for direction in S.implicit_from..S.dimension {
             for (line, lane) in inner([S.plane, S.lanes]) {
@@ -123,6 +125,7 @@ pub fn pressure_force<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; 
 /// first leaves **V** in `velocity`. `totals` gets each element's inner product of p and the rows.
 #[kernel]
 pub fn pressure_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+    span: Span,
     lambda: T,
     has_source: bool,
     pressure: &Field<T, 1, { S.nodes }, { S.lanes }>,
@@ -140,7 +143,8 @@ pub fn pressure_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S
     totals: &mut [T],
 ) {
     let vectors = if S.continuous { &velocity } else { force };
-    for block in outer(site.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         if S.continuous {
             for (node, lane) in inner([S.nodes, S.lanes]) {
                 let at = At { element: block * S.lanes + lane, node };
@@ -221,13 +225,15 @@ pub fn pressure_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S
 /// The standard form, on all the wave variables.
 #[kernel]
 pub fn wave_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+    span: Span,
     lambda: T,
     waves: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     rows: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(site.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         #[unroll]
         for direction in S.implicit_from..S.dimension {
             for (line, lane) in inner([S.plane, S.lanes]) {

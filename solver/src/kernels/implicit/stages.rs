@@ -6,7 +6,7 @@
 use super::waves::{PRESSURE, from_waves, medium_of, schur_correction, to_waves};
 use crate::kernels::assembly::{assembled, prefetch_copies};
 use crate::kernels::physics::background;
-use crate::kernels::scheme::{At, Scheme, components, store_variables, variables};
+use crate::kernels::scheme::{At, Scheme, Span, THETA, components, store_variables, variables};
 use crate::kernels::sources::up;
 use foehn_backends::{device, kernel};
 
@@ -90,6 +90,7 @@ pub fn predict<T: Real>(
 /// [`predict`] everywhere, with e left in `source` as wave variables.
 #[kernel]
 pub fn prepare<T: Real, const S: Scheme>(
+    span: Span,
     combination: Combination,
     weights: &[[T; 3]],
     change: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
@@ -103,7 +104,8 @@ pub fn prepare<T: Real, const S: Scheme>(
     history: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     source: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
-    for block in outer(site.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
             prefetch_copies(S, change, S.variables, copies, at);
@@ -115,14 +117,20 @@ pub fn prepare<T: Real, const S: Scheme>(
 }
 
 /// Adds x − e to the stage. With one unknown, `solution` is p alone and `velocity` holds **V**.
+///
+/// The step's result would hold the last stage's `residual` as noise in the pressure, which the next
+/// step magnifies by the square of the Courant number. So if `is_last`, it is taken out of `state`.
 #[kernel]
 pub fn correct<T: Real, const S: Scheme, const UNKNOWNS: usize>(
     lambda: T,
+    is_last: bool,
     solution: &Field<T, UNKNOWNS, { S.nodes }, { S.lanes }>,
+    residual: &Field<T, UNKNOWNS, { S.nodes }, { S.lanes }>,
     velocity: &Field<T, { S.dimension }, { S.nodes }, { S.lanes }>,
     source: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     stage: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
+    state: &mut Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
 ) {
     for block in outer(site.blocks()) {
         for (node, lane) in inner([S.nodes, S.lanes]) {
@@ -143,6 +151,11 @@ pub fn correct<T: Real, const S: Scheme, const UNKNOWNS: usize>(
                 for v in 0..S.variables {
                     correction[v] -= e[v];
                 }
+            }
+            if UNKNOWNS == 1 && is_last {
+                let per_pressure = background.theta * medium_of(S, background).compliance;
+                state[[at.element, THETA, node]] -=
+                    per_pressure * residual[[at.element, PRESSURE, node]];
             }
             let change = from_waves(S, correction, background);
             for v in 0..S.variables {

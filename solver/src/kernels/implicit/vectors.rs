@@ -6,7 +6,7 @@
 use super::waves::{energy_weights, medium_of};
 use crate::kernels::assembly::{assembled, summed};
 use crate::kernels::physics::background;
-use crate::kernels::scheme::{At, Scheme, components, inverse_jacobian};
+use crate::kernels::scheme::{At, Scheme, Span, components, inverse_jacobian};
 use foehn_backends::{device, kernel};
 
 #[device]
@@ -49,6 +49,7 @@ fn product_at<T: Real>(
 /// `y = factors · (assembled rows, y, x)`, and the square of its norm.
 #[kernel]
 pub fn collect<T: Real, const S: Scheme, const UNKNOWNS: usize>(
+    span: Span,
     factors: [T; 3],
     rows: &Field<T, UNKNOWNS, { S.nodes }, { S.lanes }>,
     x: &Field<T, UNKNOWNS, { S.nodes }, { S.lanes }>,
@@ -61,7 +62,8 @@ pub fn collect<T: Real, const S: Scheme, const UNKNOWNS: usize>(
     y: &mut Field<T, UNKNOWNS, { S.nodes }, { S.lanes }>,
     totals: &mut [T],
 ) {
-    for block in outer(site.blocks()) {
+    for nth in outer(span.count) {
+        let block = span.first as usize + nth;
         let mut squares = shared([S.plane, S.lanes]);
         for (line, lane) in inner([S.plane, S.lanes]) {
             let mut square = 0.0;

@@ -1,9 +1,9 @@
 //! The geometry of the columns of nodes, and whether they are all alike.
 
-use crate::case::{Implicit, ImplicitForm};
+use crate::case::{Implicit, ImplicitForm, MeshSettings, Shape};
 use crate::kernels::implicit::column_operator::Columns;
 use crate::kernels::scheme::Scheme;
-use crate::mesh::{Mesh, add_scaled, difference, dot};
+use crate::mesh::{Mesh, add_scaled, difference, dot, flat_heights};
 use crate::model::assembly::Assembly;
 use crate::model::fields::in_kernel_order;
 use crate::model::plan::background_members;
@@ -24,6 +24,8 @@ pub struct ColumnGeometry {
     /// For each node, the vertical contravariant vector and J, times the quadrature weights: the
     /// horizontal ones for the vector, and all for J.
     weighted: Vec<([f64; 3], f64)>,
+    /// A column over flat ground, without the rounding and truncation of the mesh.
+    ideal: Vec<Point>,
 }
 
 /// What [`ColumnGeometry`] is made from.
@@ -53,9 +55,35 @@ fn unit(vector: [f64; 3]) -> [f64; 3] {
     vector.map(|component| component / length(vector))
 }
 
+fn ideal_column(Ground { s, mesh, .. }: Ground<'_>, shape: &MeshSettings) -> Vec<Point> {
+    let mut points: Vec<Point> = Vec::new();
+    for heights in flat_heights(shape, &mesh.basis) {
+        let half_depth = (heights[s.size - 1] - heights[0]) / 2.0;
+        for (k, (&height, weight)) in heights.iter().zip(&mesh.basis.weights).enumerate() {
+            let area = match shape.shape {
+                Shape::Sphere { radius, .. } => (1.0 + height / radius).powi(2),
+                _ => 1.0,
+            };
+            let mass = weight * half_depth * area;
+            match points.last_mut() {
+                Some(shared) if k == 0 && s.continuous => shared.mass += mass,
+                _ => points.push(Point {
+                    node: 0,
+                    metric: [area, 0.0, 0.0],
+                    mass,
+                    up: [1.0, 0.0, 0.0],
+                    height,
+                }),
+            }
+        }
+    }
+    points
+}
+
 impl ColumnGeometry {
-    pub fn new(ground: Ground<'_>, levels: usize, settings: &Implicit) -> Self {
-        let Ground { s, mesh, .. } = ground;
+    /// Collective.
+    pub fn new(ground: Ground<'_>, shape: &MeshSettings, settings: &Implicit) -> Self {
+        let (Ground { s, mesh, .. }, levels) = (ground, shape.levels());
         let weighted = (0..mesh.element_count()).into_par_iter().flat_map_iter(|element| {
             mesh.metrics(element).into_iter().enumerate().map(|(node, metrics)| {
                 let across = metrics.mass / metrics.jacobian / mesh.basis.weights[node / s.plane];
@@ -87,31 +115,38 @@ impl ColumnGeometry {
                 parts: 7 + 2 * count,
             }
         };
-        let mut geometry = Self { constants: constants(false), weighted: weighted.collect() };
-        geometry.constants = constants(geometry.are_alike(ground));
+        let mut geometry = Self {
+            constants: constants(false),
+            weighted: weighted.collect(),
+            ideal: ideal_column(ground, shape),
+        };
+        geometry.constants = constants(!mesh.part.ranks.any(!geometry.are_alike(ground)));
         geometry
     }
 
     fn are_alike(&self, ground: Ground<'_>) -> bool {
-        let (s, model) = (ground.s, self.points(ground, (0, 0)));
+        let (s, model) = (ground.s, &self.ideal);
         let depth = model[model.len() - 1].height - model[0].height;
         let lines = ground.mesh.element_count() / self.constants.levels * s.plane;
-        (0..lines).into_par_iter().all(|line| {
-            let points = self.points(ground, (line / s.plane, line % s.plane));
-            let (axis, scale) =
-                (unit(points[0].metric), length(model[0].metric) / length(points[0].metric));
-            let is_upright = match s.radial {
-                true => dot(axis, points[0].up) > 1.0 - TRUNCATION,
-                false => length(difference(axis, points[0].up)) < ROUNDING,
-            };
-            let is_like = |(own, model): (&Point, &Point)| {
-                length(difference(unit(own.metric), axis)) < ROUNDING
-                    && (own.height - model.height).abs() < ROUNDING * depth
-                    && (scale * length(own.metric) / length(model.metric) - 1.0).abs() < ROUNDING
-                    && (scale * own.mass / model.mass - 1.0).abs() < TRUNCATION
-            };
-            is_upright && points.iter().zip(&model).all(is_like)
-        })
+        (0..lines).into_par_iter().filter(|line| ground.mesh.part.owns(line / s.plane)).all(
+            |line| {
+                let points = self.points(ground, (line / s.plane, line % s.plane));
+                let (axis, scale) =
+                    (unit(points[0].metric), length(model[0].metric) / length(points[0].metric));
+                let is_upright = match s.radial {
+                    true => dot(axis, points[0].up) > 1.0 - TRUNCATION,
+                    false => length(difference(axis, points[0].up)) < ROUNDING,
+                };
+                let is_like = |(own, model): (&Point, &Point)| {
+                    length(difference(unit(own.metric), axis)) < ROUNDING
+                        && (own.height - model.height).abs() < ROUNDING * depth
+                        && (scale * length(own.metric) / length(model.metric) - 1.0).abs()
+                            < ROUNDING
+                        && (scale * own.mass / model.mass - 1.0).abs() < TRUNCATION
+                };
+                is_upright && points.iter().zip(model).all(is_like)
+            },
+        )
     }
 
     fn points(&self, ground: Ground<'_>, (column, line): Line) -> Vec<Point> {
@@ -146,7 +181,7 @@ impl ColumnGeometry {
     /// A column's part of the `geometry` field; see `kernels::implicit::column_operator`.
     pub fn values(&self, ground: Ground<'_>, line: Line) -> Vec<f64> {
         let (Ground { s, mesh, reference, assembly }, c) = (ground, &self.constants);
-        let points = self.points(ground, line);
+        let points = if c.alike { self.ideal.clone() } else { self.points(ground, line) };
         let backgrounds: Vec<_> = points.iter().map(|point| reference.at(point.height)).collect();
         let mut density_slopes = vec![0.0; c.points];
         for first in (0..c.levels).map(|level| level * c.pitch).filter(|_| !s.conservative) {

@@ -5,10 +5,12 @@ use super::{ImplicitError, ImplicitPlan, Stages, Task};
 use crate::error::Result;
 use crate::kernels::implicit::column_operator::Columns;
 use crate::kernels::implicit::{banded, columns};
-use crate::kernels::scheme::Scheme;
-use crate::model::fields::{Fields, Inputs, fill_slots};
+use crate::kernels::scheme::{Scheme, Span};
+use crate::model::fields::{Fields, Inputs};
 use crate::model::kernel_set::planned;
+use crate::model::transfer::fill_slots;
 use crate::output::SolverCounts;
+use crate::ranks::Ranks;
 use foehn_backends::{Device, Field, FieldShape, Real};
 
 /// About the most that the matrices take while they are factored, in values.
@@ -21,6 +23,8 @@ enum Factoring<T: Real> {
 
 pub struct Direct<T: Real> {
     device: Device,
+    ranks: Ranks,
+    continuous: bool,
     constants: Columns,
     solve: columns::solve_columns<T>,
     factoring: Factoring<T>,
@@ -74,6 +78,8 @@ impl<T: Real> Direct<T> {
         };
         Ok(Direct {
             device: device.clone(),
+            ranks: inputs.mesh.part.ranks,
+            continuous: s.continuous,
             constants: c,
             solve: planned(&kernels.solve_columns).clone(),
             factoring,
@@ -97,29 +103,34 @@ impl<T: Real> Direct<T> {
                 Factoring::Wide(kernel) => self.factor(kernel.clone(), task.lambda)?,
                 Factoring::Narrow(kernel) => self.factor(kernel.clone(), task.lambda)?,
             };
-            match trouble[..] {
-                [0, 0] => self.lambda = Some(task.lambda),
-                [0, _] => return Err(ImplicitError::InexactFactors { dt: task.dt }.into()),
+            match [0, 1].map(|kind| self.ranks.any(trouble[kind] != 0)) {
+                [false, false] => self.lambda = Some(task.lambda),
+                [false, true] => return Err(ImplicitError::InexactFactors { dt: task.dt }.into()),
                 _ => return Err(ImplicitError::TinyPivot { dt: task.dt }.into()),
             }
             counts.rebuilds += 1;
         }
-        Ok(self.solve.launch(
-            T::from_f64(task.lambda),
-            task.combination,
-            &stages.weights,
-            &f.change,
-            &self.axes,
-            &self.geometry,
-            &self.factors,
-            &f.starts,
-            &f.copies,
-            &f.walls,
-            &f.projectors,
-            &mut f.state,
-            &mut stages.newest,
-            &mut stages.history,
-        )?)
+        let levels = self.constants.levels;
+        Ok(f.halo.overlap_if(self.continuous, &mut f.change, |span, change| {
+            self.solve.launch(
+                Span { first: span.first / levels as u32, count: span.count / levels },
+                T::from_f64(task.lambda),
+                task.conserving,
+                task.combination,
+                &stages.weights,
+                change,
+                &self.axes,
+                &self.geometry,
+                &self.factors,
+                &f.starts,
+                &f.copies,
+                &f.walls,
+                &f.projectors,
+                &mut f.state,
+                &mut stages.newest,
+                &mut stages.history,
+            )
+        })?)
     }
 
     fn factor<W: Real>(&mut self, kernel: banded::factor<T, W>, lambda: f64) -> Result<Vec<u32>> {

@@ -8,11 +8,13 @@ use crate::case::{Implicit, ImplicitForm, Solver};
 use crate::error::Result;
 use crate::kernels::implicit::vectors;
 use crate::kernels::scheme::Scheme;
-use crate::model::fields::{Fields, Inputs, fill_slots};
+use crate::model::fields::{Fields, Inputs};
 use crate::model::kernel_set::planned;
 use crate::model::placement::Placement;
+use crate::model::transfer::fill_slots;
 use crate::output::SolverCounts;
-use foehn_backends::{Buffer, Device, Field, FieldShape, Real};
+use crate::ranks::Ranks;
+use foehn_backends::{Buffer, Device, Field, Real};
 use std::collections::{BTreeMap, VecDeque};
 
 /// The weights that extrapolate one, two or three earlier solutions. More would magnify their errors.
@@ -21,7 +23,10 @@ const EXTRAPOLATION: [&[f64]; 4] = [&[], &[1.0], &[2.0, -1.0], &[3.0, -3.0, 1.0]
 /// What applying the operator needs.
 struct Workspace<T: Real> {
     device: Device,
+    ranks: Ranks,
     placement: Placement,
+    /// Of the element in each slot, in the whole mesh.
+    numbers: Vec<u32>,
     kernels: Compiled<T>,
     combine: vectors::combine<T>,
     /// e, in wave variables.
@@ -31,7 +36,6 @@ struct Workspace<T: Real> {
     velocity: Field<T>,
     rows: Field<T>,
     totals: Buffer<T>,
-    order: Vec<u32>,
     host_totals: Vec<T>,
     /// Vectors that are not in use.
     spare: Vec<Field<T>>,
@@ -58,12 +62,13 @@ impl<T: Real> Iterative<T> {
     ) -> Result<Self> {
         let (device, slots, settings) = (inputs.device, inputs.placement.slots(), plan.settings);
         let schur = settings.form == ImplicitForm::Schur;
-        let field = |needed: bool, components| {
-            let elements = if needed { slots } else { 0 };
-            device.field(FieldShape { elements, components, nodes: s.nodes, lanes: s.lanes })
-        };
+        let field = |needed, components| inputs.field_with_ghosts(needed, s, components, s.nodes);
+        let part = &inputs.mesh.part;
+        let number = |slot| part.number(inputs.placement.element_at(slot)) as u32;
         let work = Workspace {
             device: device.clone(),
+            ranks: part.ranks,
+            numbers: (0..inputs.placement.slots_with_ghosts()).map(number).collect(),
             placement: inputs.placement.clone(),
             kernels: plan.kernels.compile(device)?,
             combine,
@@ -72,7 +77,6 @@ impl<T: Real> Iterative<T> {
             velocity: field(schur && s.continuous, s.dimension)?,
             rows: field(true, if schur { 1 } else { s.variables })?,
             totals: device.zeros(slots)?,
-            order: inputs.placement.slots_in_order().map(|slot| slot as u32).collect(),
             host_totals: vec![T::default(); slots],
             spare: Vec::new(),
             continuous: s.continuous,
@@ -92,9 +96,20 @@ impl<T: Real> Iterative<T> {
         })
     }
 
-    /// Drops the earlier solutions, so that what follows depends on the state alone.
-    pub fn forget(&mut self) {
-        self.work.spare.extend(std::mem::take(&mut self.earlier).into_values().flatten());
+    /// Each earlier solution with its stage, the newest first.
+    pub fn solutions(&self) -> impl Iterator<Item = (usize, &Field<T>)> {
+        self.earlier.iter().flat_map(|(&row, all)| all.iter().map(move |solution| (row, solution)))
+    }
+
+    /// Makes room for a solution of steps of `dt`, older than those that the stage has.
+    pub fn older_solution(&mut self, row: usize, dt: f64) -> Result<Option<&mut Field<T>>> {
+        let all = self.earlier.entry(row).or_default();
+        self.earlier_dt = dt;
+        if all.len() + 1 >= EXTRAPOLATION.len() {
+            return Ok(None);
+        }
+        all.push_back(self.work.device.field(self.work.rows.shape())?);
+        Ok(all.back_mut())
     }
 
     pub(super) fn solve(
@@ -104,23 +119,27 @@ impl<T: Real> Iterative<T> {
         task: Task,
         counts: &mut SolverCounts,
     ) -> Result<()> {
-        planned(&self.work.kernels.prepare).launch(
-            task.combination,
-            &stages.weights,
-            &f.change,
-            &f.site,
-            &f.starts,
-            &f.copies,
-            &f.walls,
-            &f.projectors,
-            &mut f.state,
-            &mut stages.newest,
-            &mut stages.history,
-            &mut self.work.source,
-        )?;
+        let w = &mut self.work;
+        f.halo.overlap_if(w.continuous, &mut f.change, |span, change| {
+            planned(&w.kernels.prepare).launch(
+                span,
+                task.combination,
+                &stages.weights,
+                change,
+                &f.site,
+                &f.starts,
+                &f.copies,
+                &f.walls,
+                &f.projectors,
+                &mut f.state,
+                &mut stages.newest,
+                &mut stages.history,
+                &mut w.source,
+            )
+        })?;
         let Implicit { solver, tolerance, preconditioner_degree: degree, .. } = self.settings;
         if std::mem::replace(&mut self.earlier_dt, task.dt) != task.dt {
-            self.forget();
+            self.work.spare.extend(std::mem::take(&mut self.earlier).into_values().flatten());
         }
         let earlier = self.earlier.entry(task.combination.first_row).or_default();
         let lambda = T::from_f64(task.lambda);
@@ -137,14 +156,14 @@ impl<T: Real> Iterative<T> {
         };
         let (mut x, mut right_side) = (system.vector()?, system.vector()?);
         system.scale(0.0, &mut x)?;
-        system.residual_of(&x, &mut right_side)?;
+        system.residual_of(&mut x, &mut right_side)?;
         let norm = system.dot(&right_side, &right_side)?.sqrt();
         let mut left = norm;
         if !earlier.is_empty() && norm > 0.0 {
             for (solution, &weight) in earlier.iter().zip(EXTRAPOLATION[earlier.len()]) {
                 system.combine(weight, solution, 1.0, &mut x)?;
             }
-            system.residual_of(&x, &mut right_side)?;
+            system.residual_of(&mut x, &mut right_side)?;
             left = system.dot(&right_side, &right_side)?.sqrt();
         }
         let Outcome { iterations, residual } = krylov::solve(
@@ -163,7 +182,7 @@ impl<T: Real> Iterative<T> {
         }
         // In the Schur form this also finds the velocity.
         if system.is_schur() || task.conserving {
-            system.residual_of(&x, &mut right_side)?;
+            system.residual_of(&mut x, &mut right_side)?;
         }
         // With its residual added, x obeys the continuity equation to rounding.
         if task.conserving {
@@ -174,7 +193,18 @@ impl<T: Real> Iterative<T> {
         let velocity = if w.continuous { &w.velocity } else { &w.force };
         let correct = planned(&w.kernels.correct);
         let solution = if task.conserving { &right_side } else { &x };
-        correct.launch(lambda, solution, velocity, &w.source, &f.site, &mut stages.newest)?;
+        let is_last = task.combination.is_last && !self.settings.final_solve;
+        correct.launch(
+            lambda,
+            is_last,
+            solution,
+            &right_side,
+            velocity,
+            &w.source,
+            &f.site,
+            &mut stages.newest,
+            &mut f.state,
+        )?;
         earlier.push_front(x);
         w.spare.extend(
             earlier.drain(earlier.len().min(EXTRAPOLATION.len() - 1)..).chain([right_side]),
@@ -184,7 +214,12 @@ impl<T: Real> Iterative<T> {
 
     /// `waves` − λL `waves`, for the tests to hold against the explicit kernels.
     #[cfg(test)]
-    pub fn applied(&mut self, fields: &Fields<T>, lambda: f64, waves: &Field<T>) -> Field<T> {
+    pub fn applied(
+        &mut self,
+        fields: &mut Fields<T>,
+        lambda: f64,
+        waves: &mut Field<T>,
+    ) -> Field<T> {
         let lambda = T::from_f64(lambda);
         let mut system = Operator { work: &mut self.work, fields, lambda, applications: 0 };
         let mut result = system.vector().unwrap();
@@ -198,7 +233,7 @@ impl<T: Real> Iterative<T> {
 
 struct Operator<'a, T: Real> {
     work: &'a mut Workspace<T>,
-    fields: &'a Fields<T>,
+    fields: &'a mut Fields<T>,
     lambda: T,
     applications: u64,
 }
@@ -208,35 +243,47 @@ impl<T: Real> Operator<'_, T> {
         self.work.kernels.wave_rows.is_none()
     }
 
-    fn evaluate(&mut self, x: &Field<T>, has_source: bool) -> Result<()> {
-        let (w, f, lambda) = (&mut *self.work, self.fields, self.lambda);
+    fn evaluate(&mut self, x: &mut Field<T>, has_source: bool) -> Result<()> {
+        let (w, f, lambda) = (&mut *self.work, &mut *self.fields, self.lambda);
         self.applications += 1;
-        if let Some(wave_rows) = &w.kernels.wave_rows {
-            return Ok(wave_rows.launch(lambda, x, &f.site, &f.links, &mut w.rows)?);
-        }
-        let force = planned(&w.kernels.pressure_force);
-        force.launch(lambda, has_source, x, &w.source, &f.site, &f.links, &mut w.force)?;
-        Ok(planned(&w.kernels.pressure_rows).launch(
-            lambda,
-            has_source,
-            x,
-            &w.force,
-            &w.source,
-            &f.site,
-            &f.node_weights,
-            &f.links,
-            &f.starts,
-            &f.copies,
-            &f.walls,
-            &f.projectors,
-            &mut w.velocity,
-            &mut w.rows,
-            &mut w.totals,
-        )?)
+        f.halo.overlap_if(!w.continuous, x, |span, x| match &w.kernels.wave_rows {
+            Some(wave_rows) => wave_rows.launch(span, lambda, x, &f.site, &f.links, &mut w.rows),
+            None => planned(&w.kernels.pressure_force).launch(
+                span,
+                lambda,
+                has_source,
+                x,
+                &w.source,
+                &f.site,
+                &f.links,
+                &mut w.force,
+            ),
+        })?;
+        let Some(pressure_rows) = &w.kernels.pressure_rows else { return Ok(()) };
+        Ok(f.halo.overlap(&mut w.force, |span, force| {
+            pressure_rows.launch(
+                span,
+                lambda,
+                has_source,
+                x,
+                force,
+                &w.source,
+                &f.site,
+                &f.node_weights,
+                &f.links,
+                &f.starts,
+                &f.copies,
+                &f.walls,
+                &f.projectors,
+                &mut w.velocity,
+                &mut w.rows,
+                &mut w.totals,
+            )
+        })?)
     }
 
     /// The stage's right-hand side less the operator times `x`.
-    fn residual_of(&mut self, x: &Field<T>, residual: &mut Field<T>) -> Result<()> {
+    fn residual_of(&mut self, x: &mut Field<T>, residual: &mut Field<T>) -> Result<()> {
         self.evaluate(x, true)?;
         self.collect([-1.0, 0.0, 0.0], None, residual)?;
         if !self.is_schur() {
@@ -261,43 +308,46 @@ impl<T: Real> System for Operator<'_, T> {
 
     fn noise(&mut self, y: &mut Field<T>) -> Result<()> {
         let w = &mut *self.work;
-        let (placement, each) = (&w.placement, w.rows.shape().components * w.rows.shape().nodes);
+        let (numbers, each) = (&w.numbers, w.rows.shape().components * w.rows.shape().nodes);
         fill_slots(&mut w.rows, |slot| {
-            let mut random = fastrand::Rng::with_seed(placement.element_at(slot) as u64);
+            let mut random = fastrand::Rng::with_seed(numbers[slot].into());
             (0..each).map(|_| T::from_f64(random.f64() - 0.5)).collect()
         })?;
         self.collect([1.0, 0.0, 0.0], None, y)
     }
 
-    fn apply(&mut self, x: &Field<T>) -> Result<()> {
+    fn apply(&mut self, x: &mut Field<T>) -> Result<()> {
         self.evaluate(x, false)
     }
 
     fn collect(&mut self, factors: [f64; 3], x: Option<&Field<T>>, y: &mut Field<T>) -> Result<()> {
-        let (w, f) = (&mut *self.work, self.fields);
-        Ok(planned(&w.kernels.collect).launch(
-            factors.map(T::from_f64),
-            &w.rows,
-            x.unwrap_or(&w.rows),
-            &f.site,
-            &f.node_weights,
-            &f.starts,
-            &f.copies,
-            &f.walls,
-            &f.projectors,
-            y,
-            &mut w.totals,
-        )?)
+        let (w, f) = (&mut *self.work, &mut *self.fields);
+        Ok(f.halo.overlap_if(w.continuous, &mut w.rows, |span, rows| {
+            planned(&w.kernels.collect).launch(
+                span,
+                factors.map(T::from_f64),
+                rows,
+                x.unwrap_or(rows),
+                &f.site,
+                &f.node_weights,
+                &f.starts,
+                &f.copies,
+                &f.walls,
+                &f.projectors,
+                y,
+                &mut w.totals,
+            )
+        })?)
     }
 
     fn total(&mut self) -> Result<f64> {
         let w = &mut *self.work;
         w.totals.read(0, &mut w.host_totals)?;
-        Ok(w.order.iter().map(|&slot| w.host_totals[slot as usize].to_f64()).sum())
+        Ok(w.ranks.sum(w.placement.owned_slots().map(|slot| w.host_totals[slot].to_f64())))
     }
 
     fn dot(&mut self, x: &Field<T>, y: &Field<T>) -> Result<f64> {
-        let (w, f) = (&mut *self.work, self.fields);
+        let (w, f) = (&mut *self.work, &mut *self.fields);
         planned(&w.kernels.inner_product).launch(x, y, &f.site, &f.node_weights, &mut w.totals)?;
         self.total()
     }

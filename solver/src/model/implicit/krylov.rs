@@ -19,7 +19,7 @@ pub trait System {
     fn noise(&mut self, y: &mut Self::Vector) -> Result<()>;
 
     /// Computes H `x` for [`System::collect`]. If H is symmetric, the total is then (x, H x).
-    fn apply(&mut self, x: &Self::Vector) -> Result<()>;
+    fn apply(&mut self, x: &mut Self::Vector) -> Result<()>;
 
     /// `y = factors · (the last product with H, y, x)`. The total is then (y, y).
     fn collect(

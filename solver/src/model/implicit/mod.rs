@@ -65,7 +65,7 @@ pub enum ImplicitError {
 pub struct Stages<T: Real> {
     /// The newest stage. Between steps of BDF2 it is the state before.
     pub newest: Field<T>,
-    history: Field<T>,
+    pub history: Field<T>,
     /// See [`Combination`].
     weights: Buffer<T>,
 }
@@ -116,7 +116,7 @@ impl<T: Real> Imex<T> {
         };
         let weights: Vec<T> = recipe.weights.iter().flatten().map(|&w| T::from_f64(w)).collect();
         let stages = Stages {
-            newest: state(slots)?,
+            newest: state(inputs.placement.slots_with_ghosts())?,
             history: state(slots * recipe.history)?,
             weights: device.upload(&weights)?,
         };
@@ -131,11 +131,30 @@ impl<T: Real> Imex<T> {
         Ok(Imex { recipe, stages, counts: SolverCounts::default(), method, blocks })
     }
 
-    /// Makes the coming steps depend on the state alone, and on the one before in BDF2.
-    pub fn forget(&mut self) {
-        if let Method::Iterative(iterative) = &mut self.method {
-            iterative.forget();
+    /// What the next step needs beside the state, each under a name; see [`Self::restored`].
+    pub fn memory(&self) -> Vec<(String, &Field<T>)> {
+        let mut fields = Vec::new();
+        if self.recipe.multistep.is_some() {
+            fields.push(("previous state".to_owned(), &self.stages.newest));
+            fields.push(("previous change".to_owned(), &self.stages.history));
         }
+        if let Method::Iterative(iterative) = &self.method {
+            fields.extend(
+                iterative.solutions().map(|(row, field)| (format!("solution {row}"), field)),
+            );
+        }
+        fields
+    }
+
+    /// Where the field `name` goes, after a step of `dt`; `None` if this method has no use for it.
+    pub fn restored(&mut self, name: &str, dt: f64) -> Result<Option<&mut Field<T>>> {
+        let row = name.strip_prefix("solution ").and_then(|row| row.parse().ok());
+        Ok(match (name, row, &mut self.method) {
+            ("previous state", ..) => Some(&mut self.stages.newest),
+            ("previous change", ..) => Some(&mut self.stages.history),
+            (_, Some(row), Method::Iterative(iterative)) => iterative.older_solution(row, dt)?,
+            _ => None,
+        })
     }
 
     /// Finds the next stage, given the change of the one before in `fields`.

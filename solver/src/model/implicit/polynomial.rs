@@ -149,7 +149,7 @@ fn spectrum<S: System>(system: &mut S, symmetry: Symmetry) -> Result<Option<Vec<
         if symmetry != Symmetry::None && basis.len() > 2 {
             system.recycle(basis.remove(0));
         }
-        system.apply(&basis[basis.len() - 1])?;
+        basis.last_mut().into_iter().try_for_each(|newest| system.apply(newest))?;
         system.collect([1.0, 0.0, -1.0], basis.last(), &mut new)?;
         let length = system.total()?.sqrt();
         let parts = orthonormalise(system, &basis, &mut new)?;

@@ -5,8 +5,8 @@ use super::polynomial::Polynomial;
 use crate::case::Case;
 use crate::mesh::Mesh;
 use crate::model::Model;
-use crate::model::fields::fill_slots;
 use crate::model::stepper::Stepper;
+use crate::model::transfer::fill_slots;
 use crate::reference::Reference;
 use foehn_backends::Device;
 
@@ -96,11 +96,12 @@ fn linearisation_mismatch(case: &Case) -> f64 {
         waves
     };
     let (waves, expected) = (to_waves(&q), to_waves(&rates));
-    stepper.fields.state.write(0, &waves).unwrap();
+    let mut input = device.field(stepper.fields.state.shape()).unwrap();
+    input.write(0, &waves).unwrap();
     let Method::Iterative(iterative) = &mut stepper.imex.as_mut().unwrap().method else {
         panic!("the standard form in all directions is iterative")
     };
-    let rows = iterative.applied(&stepper.fields, 1.0, &stepper.fields.state);
+    let rows = iterative.applied(&mut stepper.fields, 1.0, &mut input);
     let rows = rows.read(0..elements).unwrap();
     let mismatch = |v: usize| {
         let places = || (0..rows.len()).filter(|i| i % each / s.nodes == v);
