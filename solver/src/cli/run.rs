@@ -88,6 +88,9 @@ fn run_on(arguments: &Arguments, ranks: Ranks) -> Result<()> {
     spinner.finish_and_clear();
     let folder = arguments.out.clone().unwrap_or_else(|| format!("{}-out", case.name).into());
     let restart = arguments.restart.as_deref().zip(records);
+    // A write beyond the limit on file size then fails like any other, instead of killing the run.
+    #[cfg(unix)]
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).ok();
     let mut output = Output::create(&folder, &case, simulation.mesh(), restart)?;
     if let Some(previous) = output.previous_results() {
         note(ranks, format_args!("moved the earlier results to {}", previous.display()));

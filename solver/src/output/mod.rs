@@ -34,6 +34,7 @@ pub use times::output_times;
 pub use validation::ValidationFile;
 
 use crate::case::{Case, Format};
+use crate::checkpoint;
 use crate::mesh::Mesh;
 use crate::ranks::Ranks;
 use datasets::{GRID_FILE, GridFile, NODES_FILE, NodesFile};
@@ -96,25 +97,21 @@ impl Output {
             wanted(Format::Nodes).then(|| (NODES_FILE, NodesFile::header(case, mesh))),
         ];
         // Records after the checkpoint will be written again, so a copy keeps the present ones.
-        let (mut longer, mut continues) = (
-            Vec::new(),
-            !records.is_empty() && (is_its_folder || headers.iter().any(Option::is_some)),
-        );
-        for (name, header) in
-            headers.iter().flatten().filter(|_| ranks.is_root() && !records.is_empty())
-        {
+        let (mut copied, mut continues) = (Vec::new(), is_its_folder && !records.is_empty());
+        for (name, header) in headers.iter().flatten().filter(|_| ranks.is_root()) {
             match header.match_file(&directory.join(name), &records) {
-                Some((_, has_more)) => longer.extend(has_more.then_some(*name)),
+                Some((_, has_more)) => copied.extend(has_more.then_some(*name)),
                 None => continues = false,
             }
         }
-        if !ranks.any(continues && ranks.is_root()) {
-            (records, longer) = (Vec::new(), Vec::new());
-        }
         let is_needed = |name: &str| is_its_folder && checkpoint.ends_with(name);
+        if !ranks.any(continues && ranks.is_root()) {
+            records.clear();
+            copied = Vec::from_iter(Some(checkpoint::FILE_NAME).filter(|name| is_needed(name)));
+        }
         let is_earlier =
             |name: &str| directory::is_result_from(records.len(), name) && !is_needed(name);
-        let prepared = ranks.is_root().then(|| directory::prepare(directory, is_earlier, &longer));
+        let prepared = ranks.is_root().then(|| directory::prepare(directory, is_earlier, &copied));
         let previous_results = ranks.agree(prepared.transpose())?.flatten();
         let mut output = Self {
             directory: directory.to_owned(),

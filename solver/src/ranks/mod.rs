@@ -140,6 +140,9 @@ impl Ranks {
 
     pub fn host_share(self) -> HostShare {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        if self.count == 1 {
+            return HostShare { index: 0, threads: cores };
+        }
         // Ranks that are bound to cores of their own have different lists.
         let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
         let allowed = status.lines().find(|line| line.starts_with("Cpus_allowed_list"));

@@ -1,0 +1,67 @@
+//! In strict mode the files do not depend on how the mesh is shared out.
+
+use super::*;
+
+#[track_caller]
+fn assert_same_on(counts: &[usize], folder: &Folder) {
+    if !has_mpi() {
+        return;
+    }
+    folder.job("alone").succeed();
+    for &count in counts {
+        let out = format!("{count}-ranks");
+        folder.job(&out).ranks(count).succeed();
+        assert_eq!(folder.summary(&out)["ranks"], count);
+        folder.assert_same_results("alone", &out);
+    }
+}
+
+/// A test for each method, on a box and on the sphere.
+macro_rules! same_bits {
+    ($($name:ident: $case:expr, $overrides:expr;)*) => {$(
+        #[test]
+        fn $name() {
+            assert_same_on(&[2, 3, 7], &Folder::new($case, $overrides));
+        }
+    )*};
+}
+
+same_bits! {
+    dg_in_a_box: SLICE, VISCOUS_DG;
+    cg_in_a_box: SLICE, FILTERED_CG;
+    hevi_in_a_box: SLICE, HEVI_DG;
+    imex_in_a_box: SLICE, IMEX_CG;
+    dg_on_the_sphere: SPHERE, VISCOUS_DG;
+    cg_on_the_sphere: SPHERE, "method.space=cg";
+    hevi_on_the_sphere: SPHERE, "method.space=cg time.integrator=ark2";
+    imex_on_the_sphere: SPHERE, IMEX_CG;
+    finite_volumes: &flat_slice(), "method.space=fv method.viscosity=50";
+}
+
+#[test]
+fn the_boundary_layer() {
+    assert_same_on(&[2, 3, 7], &boundary_layer());
+}
+
+#[test]
+fn ranks_without_a_column_take_part() {
+    for method in [VISCOUS_DG, FILTERED_CG, HEVI_DG, IMEX_CG] {
+        assert_same_on(&[5], &Folder::new(SLICE, &format!("{method} mesh.elements=3,3")));
+    }
+}
+
+#[test]
+fn pictures_and_vtk_files_are_the_same() {
+    let overrides = format!("{VISCOUS_DG} output.formats=nodes,png,vtk output.every=2");
+    assert_same_on(&[3], &Folder::new(SLICE, &overrides));
+}
+
+#[test]
+fn ranks_may_have_different_back_ends() {
+    if has_mpi() && foehn_tests::device("opencl").is_some() {
+        let folder = Folder::new(SLICE, VISCOUS_DG);
+        folder.job("alone").succeed();
+        folder.job("mixed").devices(&["cpu", "opencl"]).succeed();
+        folder.assert_same_results("alone", "mixed");
+    }
+}
