@@ -16,7 +16,8 @@ use std::time::{Duration, Instant};
 const WORK_BETWEEN_ALARMS: usize = 1 << 23;
 const MOST_STEPS_BETWEEN_ALARMS: usize = 64;
 /// Where the wind can outgrow the automatic step, that is reviewed this often, and is shortened once
-/// the stable step is below this share of it.
+/// the stable step is below this share of it. Finite volumes have no factors to rebuild and no such
+/// margin, so their step follows the stable one.
 const STEPS_BETWEEN_REVIEWS: u64 = 16;
 const REVIEW_SHARE: f64 = 0.9;
 
@@ -105,7 +106,8 @@ impl Simulation {
         };
         let outcome = steps();
         self.stepping += start.elapsed();
-        outcome.and_then(|()| self.survey())
+        outcome?;
+        if self.clock.time >= end { self.survey() } else { self.examine() }
     }
 
     fn step_towards(&mut self, end: f64) -> Result<()> {
@@ -132,7 +134,7 @@ impl Simulation {
         }
         if self.reviews_step && self.clock.steps.is_multiple_of(STEPS_BETWEEN_REVIEWS) {
             self.survey()?;
-            if self.latest.stable_step < REVIEW_SHARE * self.clock.dt {
+            if self.mesh.cell.is_some() || self.latest.stable_step < REVIEW_SHARE * self.clock.dt {
                 self.change_step(three_digits(self.latest.stable_step));
             }
         }
@@ -143,10 +145,15 @@ impl Simulation {
         self.clock = Clock { dt, anchor: self.clock.time, strides: 0, ..self.clock };
     }
 
-    /// Brings the state up to date, and checks it.
-    pub fn survey(&mut self) -> Result<()> {
+    /// Leaves the clock alone, so that a pause or a restart leaves no trace in it.
+    fn examine(&mut self) -> Result<()> {
         self.latest = self.model.survey(self.clock.time)?;
-        self.check_alarm()?;
+        self.check_alarm()
+    }
+
+    /// Brings the state up to date, checks it, and notes its Courant numbers.
+    pub fn survey(&mut self) -> Result<()> {
+        self.examine()?;
         let (dt, most, rates) = (self.clock.dt, &mut self.clock.courant, self.latest.courant_rates);
         most.horizontal = most.horizontal.max(dt * rates.horizontal);
         most.vertical = most.vertical.max(dt * rates.vertical);
@@ -213,7 +220,7 @@ impl Simulation {
         if let Some(dt) = case.time.dt.filter(|&dt| dt != clock.dt) {
             self.change_step(dt);
         }
-        self.survey()?;
+        self.examine()?;
         Ok(checkpoint.into_records())
     }
 

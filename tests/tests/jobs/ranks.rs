@@ -65,3 +65,37 @@ fn ranks_may_have_different_back_ends() {
         folder.assert_same_results("alone", "mixed");
     }
 }
+
+/// A channel of skewed quadrilaterals, whose corners start at a different one in each.
+fn gmsh_channel(width: usize, height: usize) -> String {
+    let node = |[i, k]: [usize; 2]| 1 + i + (width + 1) * k;
+    let nodes = (0..=height).flat_map(|k| (0..=width).map(move |i| [i, k])).map(|[i, k]| {
+        let skew = if i % width == 0 { 0 } else { 40 * ((i + 2 * k) % 3) };
+        format!("{} {} {} 0\n", node([i, k]), 900 * i + skew, 750 * k)
+    });
+    let elements = (0..width * height).map(|number| {
+        let (i, k) = (number % width, number / width);
+        let mut corners = [[i, k], [i + 1, k], [i + 1, k + 1], [i, k + 1]].map(node);
+        corners.rotate_left(number % 4);
+        format!("{} 3 2 1 1 {}\n", number + 1, corners.map(|it| it.to_string()).join(" "))
+    });
+    format!(
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n{}$EndNodes\n\
+         $Elements\n{}\n{}$EndElements\n",
+        node([width, height]),
+        nodes.collect::<String>(),
+        width * height,
+        elements.collect::<String>()
+    )
+}
+
+#[test]
+fn an_imported_mesh() {
+    let rest = &SLICE[SLICE.find("[reference]").unwrap()..];
+    let case = format!("math = 'strict'\n[mesh]\nkind = 'gmsh'\nfile = 'a.msh'\norder = 2\n{rest}");
+    for method in [VISCOUS_DG, FILTERED_CG] {
+        let folder = Folder::new(&case, method);
+        std::fs::write(folder.path("a.msh"), gmsh_channel(10, 4)).unwrap();
+        assert_same_on(&[3], &folder);
+    }
+}

@@ -31,6 +31,16 @@ fn every_integrator_goes_on_with_the_same_bits() {
 }
 
 #[test]
+fn checkpoints_between_records_leave_no_trace() {
+    for method in [VISCOUS_DG, FILTERED_CG, HEVI_DG, IMEX_CG] {
+        let folder = Folder::new(SLICE, &format!("{method} time.end=20 output.every=20"));
+        folder.job("rare").succeed();
+        folder.job("frequent").set("output.checkpoint_every=3.1").succeed();
+        folder.assert_same_results("rare", "frequent");
+    }
+}
+
+#[test]
 fn the_automatic_step_goes_on_with_the_same_bits() {
     for method in [VISCOUS_DG, HEVI_DG] {
         let case = SLICE.replace("dt = 0.125", "");

@@ -13,9 +13,10 @@ fn records(folder: &Folder) -> u32 {
     bytes.as_chunks().0.get(1).map_or(0, |&count| u32::from_be_bytes(count))
 }
 
-/// Signals the last rank.
-fn assert_stops(signal: &str, ranks: usize) {
-    let folder = endless("");
+/// Signals the last rank. The step does not divide the time between records, so the run mostly stops
+/// between two.
+fn assert_stops(method: &str, signal: &str, ranks: usize) {
+    let folder = Folder::new(SLICE, &format!("{method} {ENDLESS} time.dt=0.11"));
     let mut running = folder.job("out").ranks(ranks).start();
     running.wait_until(|| records(&folder) > 1);
     running.signal(ranks - 1, signal);
@@ -26,14 +27,14 @@ fn assert_stops(signal: &str, ranks: usize) {
 
 #[test]
 fn sigint_and_sigterm_write_a_checkpoint_and_stop() {
-    assert_stops("INT", 1);
-    assert_stops("TERM", 1);
+    assert_stops(FILTERED_CG, "INT", 1);
+    assert_stops(&format!("{HEVI_DG} time.integrator=bdf2"), "TERM", 1);
 }
 
 #[test]
 fn a_signal_to_one_rank_stops_them_all_with_a_checkpoint() {
     if has_mpi() {
-        assert_stops("TERM", 3);
+        assert_stops(VISCOUS_DG, "TERM", 3);
     }
 }
 
