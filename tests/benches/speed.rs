@@ -1,47 +1,99 @@
 //! The figures of `docs/performance.md`. Run `cargo bench -p foehn-tests [-- WORD]` on an idle
 //! machine; a word picks the rows whose names contain it.
 
-use foehn_backends::{Device, kernel};
+use foehn::boundary_layer::{Column, Ysu};
+use foehn_backends::{Device, Math, Real, kernel};
 use foehn_tests::Foehn;
+use std::process::Command;
 use std::time::Instant;
 
 /// Each figure is the median of this many runs.
-const RUNS: usize = 5;
+const RUNS: usize = 3;
 
-fn main() -> foehn_backends::Result<()> {
+fn main() -> foehn::Result<()> {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
     println!("{}", Device::open("cpu")?.info());
     if "language".contains(&filter) {
         language()?;
     }
-    let rows: [(&str, &[&str]); 9] = [
-        ("DG, N = 4, 24^3", &[]),
-        ("CG, N = 4, 24^3", &["method.space=cg"]),
-        ("DG, f32", &["precision=f32"]),
-        ("CG, f32", &["method.space=cg", "precision=f32"]),
-        ("DG, strict", &["math=strict"]),
-        ("DG, viscous", &["method.viscosity=0.001"]),
-        ("CG, viscous", &["method.space=cg", "method.viscosity=0.001"]),
-        ("DG, N = 3, 32^3", &["mesh.order=3", "mesh.elements=[32,32,32]"]),
-        ("DG, N = 7, 16^3", &["mesh.order=7", "mesh.elements=[16,16,16]"]),
-    ];
-    let rows: Vec<_> = rows.into_iter().filter(|row| row.0.contains(&filter)).collect();
-    // The rows take turns, so that a slow spell of the machine affects them all alike.
-    let mut times = vec![Vec::new(); rows.len()];
-    for _ in 0..RUNS {
-        for ((_, overrides), times) in rows.iter().zip(&mut times) {
-            let run = Foehn::new("run case.toml --device cpu --out out")
-                .file("case.toml", include_str!("curved-box.toml"));
-            times.push(
-                run.set(overrides).succeed().summary()["ns_per_node_stage"]
-                    .as_f64()
-                    .unwrap_or(f64::NAN),
+    if "YSU".contains(&filter) {
+        boundary_layer::<f32>()?;
+        boundary_layer::<f64>()?;
+    }
+    stages(&filter);
+    Ok(())
+}
+
+/// A name, the order, the elements along each side, the device and further overrides.
+const ROWS: &[(&str, usize, usize, &str, &[&str])] = &[
+    ("DG", 4, 24, "cpu", &[]),
+    ("DG", 3, 32, "cpu", &[]),
+    ("DG", 7, 16, "cpu", &[]),
+    ("DG, plain box", 4, 24, "cpu", &[]),
+    ("DG, plain box", 3, 32, "cpu", &[]),
+    ("DG, plain box", 7, 16, "cpu", &[]),
+    ("DG, viscous", 4, 24, "cpu", &["method.viscosity=0.001"]),
+    ("DG, strict", 4, 24, "cpu", &["math=strict"]),
+    ("DG, f32", 4, 24, "cpu", &["precision=f32"]),
+    ("DG, AVX2", 4, 24, "cpu:simd=avx2", &[]),
+    ("DG, one thread", 4, 24, "cpu:threads=1", &[]),
+    ("DG, ten times as large", 4, 52, "cpu", &["time.end=0.008"]),
+    ("CG", 4, 24, "cpu", &["method.space=cg"]),
+];
+
+fn stages(filter: &str) {
+    let baseline = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("baseline");
+    let built = Command::new("rustc")
+        .args(
+            "--edition 2024 -Copt-level=3 -Ctarget-cpu=native -Ccodegen-units=1 -Cpanic=abort"
+                .split(' '),
+        )
+        .args([concat!(env!("CARGO_MANIFEST_DIR"), "/benches/baseline/main.rs"), "-o"])
+        .arg(&baseline)
+        .status();
+    assert!(built.unwrap().success());
+    for &(name, order, cells, device, overrides) in ROWS.iter().filter(|row| row.0.contains(filter))
+    {
+        let mut case = include_str!("curved-box.toml").to_owned();
+        if name.contains("plain") {
+            let start = case.find("warp").unwrap();
+            case.replace_range(start..=start + case[start..].find(']').unwrap(), "");
+        }
+        let (mut ours, mut ratios) = (Vec::new(), Vec::new());
+        // The two sides take turns, so that a slow spell of the machine affects them alike.
+        for _ in 0..RUNS {
+            let run =
+                Foehn::new("run case.toml --out out --device").arg(device).file("case.toml", &case);
+            let mesh =
+                [format!("mesh.order={order}"), format!("mesh.elements={cells},{cells},{cells}")];
+            let summary = run.set(&[&mesh[0], &mesh[1]]).set(overrides).succeed().summary();
+            let time = summary["ns_per_node_stage"].as_f64().unwrap();
+            let theirs = Command::new(&baseline)
+                .args([order, cells].map(|n| n.to_string()))
+                .output()
+                .unwrap();
+            ours.push(time);
+            ratios.push(
+                time / String::from_utf8_lossy(&theirs.stdout).trim().parse::<f64>().unwrap(),
             );
         }
+        let (time, ratio) = (median(ours), median(ratios));
+        println!(
+            "{name:<24} N = {order}, {cells}^3 {time:6.1} ns per node and stage, {ratio:.2} of the baseline"
+        );
     }
-    for ((name, _), times) in rows.iter().zip(times) {
-        println!("{name:<24} {:6.1} ns per node and stage", median(times));
-    }
+}
+
+/// Neighbouring columns are in different regimes, so they take different branches.
+fn boundary_layer<T: Real>() -> foehn::Result<()> {
+    let file: serde_json::Value =
+        serde_json::from_str(include_str!("../data/ysu-columns.json")).unwrap();
+    let inputs = file["columns"].as_array().unwrap().iter().cycle().take(433 * 308);
+    let columns: Vec<Column> =
+        inputs.map(|it| serde_json::from_value(it["input"].clone()).unwrap()).collect();
+    let mut scheme = Ysu::<T>::new(&Device::open("cpu:threads=1")?, &columns, Math::Fast)?;
+    let time = seconds(2, || scheme.run())?;
+    println!("YSU, {:<19} {time:6.3} s on one thread", std::any::type_name::<T>());
     Ok(())
 }
 
@@ -74,10 +126,7 @@ fn language() -> foehn_backends::Result<()> {
 }
 
 /// The time of one call, from runs of `calls` after one to warm up.
-fn seconds(
-    calls: u32,
-    mut call: impl FnMut() -> foehn_backends::Result<()>,
-) -> foehn_backends::Result<f64> {
+fn seconds<E>(calls: u32, mut call: impl FnMut() -> Result<(), E>) -> Result<f64, E> {
     call()?;
     let mut times = Vec::new();
     for _ in 0..RUNS {

@@ -37,6 +37,9 @@ pub fn boundary_layer(
             document.invalid(SCHEME, "needs columns of nodes on a ground, which this mesh lacks")
         );
     }
+    if mesh.levels() * mesh.order < 2 {
+        return Err(document.invalid(SCHEME, "needs at least three heights of nodes"));
+    }
     let Some(given) = document.either(FLUX, TEMPERATURE)? else {
         return Err(document.invalid(SCHEME, format!("needs `{FLUX}` or `{TEMPERATURE}`")));
     };

@@ -22,6 +22,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use rayon::prelude::*;
 
+pub use metrics::NodeMetrics;
 pub use coordinates::Location;
 pub use faces::{Link, Orientation};
 pub use part::Part;

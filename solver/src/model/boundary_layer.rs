@@ -37,7 +37,7 @@ impl<T: Real> CouplingPlan<T> {
     pub fn new(case: &Case, settings: &BoundaryLayer, s: Scheme, vector_lanes: usize) -> Self {
         let stack = Stack {
             levels: case.mesh.levels(),
-            layers: case.mesh.levels() * case.mesh.order + 1,
+            layers: case.mesh.levels() * case.mesh.order,
             lanes: if vector_lanes > 1 { s.lanes } else { usual_lanes(vector_lanes) },
             has_flux: settings.heat_flux.is_some(),
             is_water: settings.surface == Surface::Water,
@@ -113,6 +113,7 @@ impl<T: Real> Coupling<T> {
             dt,
             &f.state,
             &f.site,
+            &own.layers,
             &own.tendencies,
             &own.diagnostics,
             &mut self.memory,

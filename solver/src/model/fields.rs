@@ -285,7 +285,8 @@ impl<T: Real> ElementValues<T> {
                 put(&mut site, component, &[value]);
             }
             if s.radial {
-                put(&mut site, layout.up, &mesh.up(position));
+                let normal = inputs.assembly.and_then(|it| it.level_normal(element * s.nodes + node));
+                put(&mut site, layout.up, &normal.unwrap_or_else(|| mesh.up(position)));
             }
             if s.continuous {
                 put(&mut site, layout.share, &[share]);

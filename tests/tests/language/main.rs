@@ -15,6 +15,7 @@ mod meaning;
 mod native;
 mod random;
 mod reductions;
+mod tuning;
 
 use foehn_backends::{Device, DeviceKind, Error, Result};
 use std::process::Command;

@@ -1,11 +1,14 @@
 //! The `foehn` command, run as a user runs it.
 
 mod agreement;
+mod boundary_layer;
 mod convergence;
 mod implicit;
 mod interface;
 mod terms;
+mod tuning;
 mod validation;
+mod volumes;
 
 use foehn_tests::{Foehn, Outcome};
 

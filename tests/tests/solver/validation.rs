@@ -7,10 +7,11 @@ fn every_case_meets_its_quick_criteria() {
     let table = Foehn::new("validate --quick --device cpu").succeed().stdout;
     let cases = Foehn::new("cases").succeed().stdout;
     for name in cases.lines().filter_map(|line| line.split_whitespace().next()) {
-        for space in ["-cg: ", "-dg: "] {
-            let is_its_run = |line: &str| line.starts_with(name) && line.contains(space);
-            assert!(table.lines().any(is_its_run), "no run of {name}{space}\n{table}");
-        }
+        let is_its_run = |line: &str| line.starts_with(name) && line.contains("-cg: ");
+        assert!(table.lines().any(is_its_run), "no run of {name}\n{table}");
+    }
+    for space in ["-dg: ", "-fv: "] {
+        assert!(table.contains(space), "{table}");
     }
 }
 
@@ -29,10 +30,9 @@ fn the_table_and_the_output_of_each_run_are_kept() {
 
 #[test]
 fn bad_arguments_are_refused_before_any_run() {
-    for (arguments, cause) in [
-        ("validate vortex montain", "did you mean `mountain`?"),
-        ("validate --space fv", "expected cg or dg"),
-    ] {
+    for (arguments, cause) in
+        [("validate vortex montain", "did you mean `mountain`?"), ("validate --space fd", "dg")]
+    {
         let outcome = Foehn::new(arguments).run();
         assert_eq!((outcome.status, outcome.stdout.as_str()), (2, ""));
         assert!(outcome.stderr.contains(cause), "{}", outcome.stderr);

@@ -1,7 +1,9 @@
 //! The model's columns of nodes as the scheme's columns of layers, and back.
 //!
-//! A layer is a distinct height of nodes. Its mass is that of the quadrature, and the pressures at its
-//! interfaces are summed from those masses, so the scheme's budgets are the model's.
+//! A layer is a distinct height of nodes, except that the two lowest heights make one layer: the node
+//! on the ground alone is so thin a layer that the scheme's thermals start too warm and overshoot. A
+//! layer's mass is that of the quadrature, and the pressures at its interfaces are summed from those
+//! masses, so the scheme's budgets are the model's.
 
 use super::layout::{
     DIAGNOSTIC_PARTS, DRY_GAS, GRAVITY, GROUND_PARTS, HEAT_CAPACITY, KARMAN, LAYER_PARTS,
@@ -25,6 +27,11 @@ pub struct Stack {
     pub is_water: bool,
     /// Pa; the one that potential temperature refers to.
     pub reference_pressure: f64,
+}
+
+#[device]
+fn layer_of(s: Scheme, level: usize, slice: usize) -> usize {
+    (level * (s.size - 1) + slice).max(1) - 1
 }
 
 /// `given` has each column's heat flux or temperature, and its roughness. At a column's lowest element
@@ -68,12 +75,9 @@ pub fn gather_columns<T: Real, const S: Scheme, const C: Stack>(
                     for k in 0..5 {
                         sums[1 + k] += mass * values[k];
                     }
-                    if slice + 1 < S.size || level + 1 == C.levels {
-                        let (layer, volume, top) = (
-                            level * (S.size - 1) + slice,
-                            sums[1].recip(),
-                            below - gravity * sums[1],
-                        );
+                    if level + slice > 0 && (slice + 1 < S.size || level + 1 == C.levels) {
+                        let (layer, volume, top) =
+                            (layer_of(S, level, slice), sums[1].recip(), below - gravity * sums[1]);
                         let (u, v, theta) = (sums[2] * volume, sums[3] * volume, sums[4] * volume);
                         let exner = (sums[5] * volume / C.reference_pressure as T).powf(kappa);
                         let parts = [
@@ -159,6 +163,7 @@ pub fn spread_tendencies<T: Real, const S: Scheme, const C: Stack>(
     dt: T,
     state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+    layers: &Field<T, LAYER_PARTS, { C.layers }, { C.lanes }>,
     tendencies: &Field<T, TENDENCY_PARTS, { C.layers }, { C.lanes }>,
     diagnostics: &Field<T, DIAGNOSTIC_PARTS, 1, { C.lanes }>,
     memory: &mut Field<T, 3, { S.plane }, { S.lanes }>,
@@ -169,17 +174,28 @@ pub fn spread_tendencies<T: Real, const S: Scheme, const C: Stack>(
         for (slice, line, lane) in inner([S.size, S.plane, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node: slice * S.plane + line };
             let (column, layer) =
-                ((stack * S.plane + line) * S.lanes + lane, level * (S.size - 1) + slice);
-            let carrier = if S.conservative { air_at(S, state, site, at).density } else { 1.0 };
-            let weight = dt * carrier * share(S, site, at);
-            let rates = tendencies[column];
-            let [u, v, w] = from_local(
-                S,
-                up(S, site, at),
-                [weight * rates[[0, layer]], weight * rates[[1, layer]], 0.0],
-            );
-            store_variables(S, change, at, [0.0, weight * rates[[2, layer]], u, v, w]);
+                ((stack * S.plane + line) * S.lanes + lane, layer_of(S, level, slice));
+            let (air, up) = (air_at(S, state, site, at), up(S, site, at));
+            let mut rates = [0.0; 3];
+            for k in 0..3 {
+                rates[k] = tendencies[[column, k, layer]];
+            }
             if layer == 0 {
+                // The nodes of this layer mix with each other, at the rate of its eddies.
+                let lowest = stack * C.levels * S.lanes + lane;
+                let eddies = 2.0 * KARMAN as T * memory[[lowest, 2, line]] / layers[[column, 8, 0]];
+                let [u, v, _] = to_local(S, up, air.velocity);
+                let own = [u, v, air.background.theta + air.theta_perturbation];
+                let theta = layers[[column, 2, 0]] / layers[[column, 7, 0]];
+                let mean = [layers[[column, 0, 0]], layers[[column, 1, 0]], theta];
+                for k in 0..3 {
+                    rates[k] += eddies.min(dt.recip()) * (mean[k] - own[k]);
+                }
+            }
+            let weight = dt * share(S, site, at) * if S.conservative { air.density } else { 1.0 };
+            let [u, v, w] = from_local(S, up, [weight * rates[0], weight * rates[1], 0.0]);
+            store_variables(S, change, at, [0.0, weight * rates[2], u, v, w]);
+            if level + slice == 0 {
                 memory[[at.element, 0, line]] = diagnostics[[column, 0, 0]];
             }
         }

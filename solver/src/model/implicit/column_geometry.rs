@@ -167,7 +167,8 @@ impl ColumnGeometry {
                     mass += self.weighted[copy].1;
                 }
             }
-            let up = in_kernel_order(s.dimension, mesh.up(position));
+            let normal = assembly.and_then(|assembly| assembly.level_normal(node));
+            let up = in_kernel_order(s.dimension, normal.unwrap_or_else(|| mesh.up(position)));
             Point { node, metric, mass, up, height: mesh.height(position) }
         };
         (0..c.points).map(point).collect()
