@@ -153,6 +153,7 @@ fn gmsh_shape(document: &Document) -> Result<(Shape, Vec<usize>), CaseError> {
     for key in shaping
         .iter()
         .map(String::as_str)
+        .chain(["mesh.terrain_variable", "mesh.terrain_fill"])
         .chain(["constants.planet_radius", "constants.inverse_square_gravity"])
     {
         document.refuse_unused(key, "mesh.kind", "on a Gmsh mesh")?;

@@ -2,7 +2,8 @@
 
 use super::ImportError;
 use netcdf3::{DataVector, FileReader};
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 /// The most values in a variable or record that is read whole.
@@ -18,6 +19,50 @@ fn widened<V: Copy + Into<f64>>(values: &[V]) -> Vec<f64> {
     values.iter().map(|&value| value.into()).collect()
 }
 
+/// Walks through a header. `netcdf3` sets memory aside for whatever count it reads there, so a damaged
+/// count must be found first, by running into the end of the file.
+struct Header(BufReader<File>);
+
+impl Header {
+    fn word(&mut self) -> Option<u64> {
+        let mut bytes = [0; 4];
+        self.0.read_exact(&mut bytes).ok()?;
+        Some(u32::from_be_bytes(bytes).into())
+    }
+
+    /// Passes a count and that many values of `size` bytes.
+    fn values(&mut self, size: u64) -> Option<()> {
+        let bytes = (self.word()? * size).next_multiple_of(4);
+        (io::copy(&mut self.0.by_ref().take(bytes), &mut io::sink()).ok()? == bytes).then_some(())
+    }
+
+    /// Passes a list whose items have a name and then the `rest`.
+    fn list(&mut self, rest: impl Fn(&mut Self) -> Option<()>) -> Option<()> {
+        let (_tag, count) = (self.word()?, self.word()?);
+        (0..count).try_for_each(|_| self.values(1).and_then(|()| rest(self)))
+    }
+
+    fn attributes(&mut self) -> Option<()> {
+        self.list(|header| {
+            let size = *[0, 1, 1, 2, 4, 4, 8].get(header.word()? as usize)?;
+            header.values(size)
+        })
+    }
+
+    fn walk(path: &Path) -> Option<()> {
+        let mut header = Header(BufReader::new(File::open(path).ok()?));
+        let (version, _records) = (header.word()? & 0xFF, header.word()?);
+        header.list(|header| header.word().map(drop))?;
+        header.attributes()?;
+        header.list(|header| {
+            header.values(4)?;
+            header.attributes()?;
+            // The type, the size, and an offset of as many words as the version says.
+            (0..2 + version).try_for_each(|_| header.word().map(drop))
+        })
+    }
+}
+
 impl Dataset {
     /// Whether these first bytes are those of any kind of NetCDF.
     pub fn is_netcdf(start: &[u8]) -> bool {
@@ -26,7 +71,7 @@ impl Dataset {
 
     pub fn open(path: &Path) -> Result<Dataset, ImportError> {
         let (mut start, mut bytes) = (Vec::new(), 0);
-        let peek = std::fs::File::open(path).and_then(|file| {
+        let peek = File::open(path).and_then(|file| {
             bytes = file.metadata()?.len();
             file.take(4).read_to_end(&mut start)
         });
@@ -35,9 +80,10 @@ impl Dataset {
             let problem = "it is NetCDF-4 or CDF-5, and foehn reads classic NetCDF; convert it with `nccopy -k 64-bit-offset`";
             return Err(ImportError::new(path, problem));
         }
-        let reader = FileReader::open(path).map_err(|_| {
-            ImportError::new(path, "it is not classic NetCDF, or its header is damaged")
-        })?;
+        let reader =
+            Header::walk(path).and_then(|()| FileReader::open(path).ok()).ok_or_else(|| {
+                ImportError::new(path, "it is not classic NetCDF, or its header is damaged")
+            })?;
         Ok(Dataset { path: path.to_owned(), reader, bytes })
     }
 

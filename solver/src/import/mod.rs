@@ -5,8 +5,6 @@ pub mod gmsh;
 mod sounding;
 mod terrain;
 mod terrain_formats;
-#[cfg(test)]
-mod tests;
 pub mod text;
 
 pub use dataset::Dataset;

@@ -31,11 +31,7 @@ pub struct Level {
 
 impl Sounding {
     pub fn read(path: &Path) -> Result<Sounding, ImportError> {
-        Sounding::parse(path, &read_bytes(path, MAX_FILE_BYTES)?)
-    }
-
-    pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Sounding, ImportError> {
-        let rows = table(path, &decode(bytes))?.1;
+        let rows = table(path, &decode(&read_bytes(path, MAX_FILE_BYTES)?))?.1;
         let refuse =
             |row: &Row, problem: String| Err(ImportError::at_line(path, row.line, problem));
         for (row, count) in rows.iter().zip([3].into_iter().chain(std::iter::repeat(5))) {

@@ -54,7 +54,7 @@ impl TerrainFile {
         Self::from_table(path, table, options, dimension, on_sphere)
     }
 
-    pub(super) fn from_table(
+    fn from_table(
         path: &Path,
         table: Table,
         options: TerrainOptions,

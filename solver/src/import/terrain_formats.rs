@@ -69,14 +69,15 @@ fn esri(path: &Path, text: &str) -> Result<Table, ImportError> {
     let (mut header, mut heights) = ([None; KEYS.len()], Vec::new());
     for (line, text) in content_lines(text) {
         let refuse = |problem: String| ImportError::at_line(path, line, problem);
-        let (word, rest) = text.trim().split_once([' ', '\t', ',']).unwrap_or((text.trim(), ""));
+        let (word, rest) =
+            text.trim().split_once([' ', '\t', ',', ';']).unwrap_or((text.trim(), ""));
         match KEYS.iter().position(|key| key.eq_ignore_ascii_case(word)) {
             Some(key) if header[key].is_some() || !heights.is_empty() => {
                 return Err(refuse(format!("`{word}` comes twice, or after the heights")));
             }
             Some(key) => {
                 header[key] = Some(
-                    number(rest.trim().trim_matches(','))
+                    number(rest.trim_matches([' ', '\t', ',', ';']))
                         .ok_or_else(|| refuse(format!("`{word}` needs one number")))?,
                 )
             }
@@ -125,8 +126,12 @@ fn esri(path: &Path, text: &str) -> Result<Table, ImportError> {
 
 /// x, y and height in any order of rows, or x and height. A point that is left out is missing.
 fn columns(path: &Path, text: &str) -> Result<Table, ImportError> {
-    let (title, rows) = table(path, text)?;
-    let width = rows[0].values.len();
+    let (title, mut rows) = table(path, text)?;
+    let width = rows.iter().find(|row| !row.is_open_ended).map(|row| row.values.len());
+    let width = width.or(rows.iter().map(|row| row.values.len()).max()).unwrap_or(0);
+    for row in rows.iter_mut().filter(|row| row.is_open_ended && row.values.len() + 1 == width) {
+        row.values.push(f64::NAN);
+    }
     let refuse = |line, problem: String| Err(ImportError::at_line(path, line, problem));
     if let Some(row) =
         rows.iter().find(|row| row.values.len() != width || !(2..=3).contains(&width))

@@ -61,8 +61,9 @@ pub fn numbers(line: &str) -> Result<Vec<f64>, String> {
     let line = line.trim();
     let separator = [';', ','].into_iter().find(|&separator| line.contains(separator));
     let words: Vec<&str> = match separator {
+        // A spreadsheet pads short rows with separators.
         Some(separator) => {
-            line.strip_suffix(separator).unwrap_or(line).split(separator).map(str::trim).collect()
+            line.trim_end_matches([separator, ' ']).split(separator).map(str::trim).collect()
         }
         None => line.split_whitespace().collect(),
     };
@@ -84,6 +85,8 @@ pub fn numbers(line: &str) -> Result<Vec<f64>, String> {
 pub struct Row {
     pub line: usize,
     pub values: Vec<f64>,
+    /// Whether a separator ends it, so that an empty field may follow the values.
+    pub is_open_ended: bool,
 }
 
 /// The rows of numbers, and the last title line before them. A title does not start with a number.
@@ -92,19 +95,20 @@ pub fn table<'a>(
     text: &'a str,
 ) -> Result<(Option<(usize, &'a str)>, Vec<Row>), ImportError> {
     let is_title = |text: &str| {
-        let first = text
-            .split(|c: char| c.is_whitespace() || c == ',' || c == ';')
-            .find(|word| !word.is_empty());
-        let first = first.unwrap_or("").trim_start_matches(['"', '-', '+', '−', '.']);
-        !first.starts_with(|c: char| c.is_ascii_digit()) && numbers(text).is_err()
+        let words = text.split(|c: char| c.is_whitespace() || c == ',' || c == ';');
+        let mut words = words.filter(|word| !word.is_empty());
+        let first = words.next().unwrap_or("").trim_start_matches(['"', '-', '+', '−', '.']);
+        let is_spoilt_row = words.clone().count() > 1 && words.all(|word| number(word).is_some());
+        !first.starts_with(|c: char| c.is_ascii_digit()) && !is_spoilt_row && numbers(text).is_err()
     };
     let (mut lines, mut title) = (content_lines(text).peekable(), None);
     while let Some(line) = lines.next_if(|line| is_title(line.1)) {
         title = Some(line);
     }
-    let row = |(line, text)| {
+    let row = |(line, text): (usize, &str)| {
+        let is_open_ended = text.trim_end().ends_with([',', ';']);
         numbers(text)
-            .map(|values| Row { line, values })
+            .map(|values| Row { line, values, is_open_ended })
             .map_err(|problem| ImportError::at_line(path, line, problem))
     };
     let rows: Vec<Row> = lines.map(row).collect::<Result<_, _>>()?;

@@ -37,8 +37,13 @@ pub fn build(settings: &MeshSettings, shape: &GmshShape, ranks: Ranks) -> Result
         let [from, to] = [0, 1].map(|side| topology.mean(group(&pair[side]).flatten().copied()));
         periods.push(difference(to, from));
     }
-    for &period in &periods {
+    for (number, &period) in periods.iter().enumerate() {
+        let before = open.len();
         topology.join_periodic_faces(&mut open, period)?;
+        if number < file.translations.len() && open.len() == before {
+            let problem = format!("it is marked periodic, but no faces lie {period:?} apart");
+            return Err(ImportError::new(&file.path, problem).into());
+        }
     }
     for name in &shape.periodic {
         if let Some(side) = group(name).find_map(|corners| open.get(corners)) {

@@ -31,11 +31,8 @@ pub struct GmshFile {
 
 impl GmshFile {
     pub fn read(path: &Path) -> Result<GmshFile, ImportError> {
-        GmshFile::parse(path, &read_bytes(path, MAX_FILE_BYTES)?)
-    }
-
-    pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<GmshFile, ImportError> {
-        shapes::assemble(path, sections::read(path, bytes)?)
+        let contents = sections::read(path, &read_bytes(path, MAX_FILE_BYTES)?)?;
+        shapes::assemble(path, contents)
     }
 
     pub fn lattice(&self, element: usize) -> &[usize] {

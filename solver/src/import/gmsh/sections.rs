@@ -21,8 +21,16 @@ pub struct Contents {
     groups: HashMap<(usize, i32), Vec<i32>>,
     pub nodes: Vec<(u64, [f64; 3])>,
     pub elements: Vec<Element>,
-    /// The dimension of each periodic link, and its pairs of nodes.
-    pub periodic: Vec<(usize, Vec<[u64; 2]>)>,
+    pub periodic: Vec<PeriodicLink>,
+}
+
+/// Gmsh may leave out either the matrix or the nodes.
+pub struct PeriodicLink {
+    pub dimension: usize,
+    /// Four rows of four.
+    pub matrix: Vec<f64>,
+    /// Each copy and its source.
+    pub nodes: Vec<[u64; 2]>,
 }
 
 pub fn read(path: &Path, bytes: &[u8]) -> Result<Contents> {
@@ -186,15 +194,16 @@ fn old_elements(r: &mut Reader, contents: &mut Contents) -> Result<()> {
     Ok(())
 }
 
-fn periodic_link(r: &mut Reader, is_old: bool) -> Result<(usize, Vec<[u64; 2]>)> {
+fn periodic_link(r: &mut Reader, is_old: bool) -> Result<PeriodicLink> {
     let dimension = r.list(3, Reader::int)?[0] as usize;
     let before = r.at;
-    if !is_old {
-        r.counted(Reader::real)?;
+    let matrix = if !is_old {
+        r.counted(Reader::real)?
     } else if r.word()? == "Affine" {
-        r.end_line();
+        r.list(16, Reader::real)?
     } else {
         r.at = before;
-    }
-    Ok((dimension, r.counted(|r| Ok([r.size()?, r.size()?]))?))
+        Vec::new()
+    };
+    Ok(PeriodicLink { dimension, matrix, nodes: r.counted(|r| Ok([r.size()?, r.size()?]))? })
 }

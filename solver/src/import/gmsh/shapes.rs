@@ -2,7 +2,7 @@
 
 use super::GmshFile;
 use super::reader::Result;
-use super::sections::Contents;
+use super::sections::{Contents, PeriodicLink};
 use crate::import::ImportError;
 use crate::mesh::{Bounds, add_scaled, difference, dot};
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -141,29 +141,23 @@ pub fn assemble(path: &Path, contents: Contents) -> Result<GmshFile> {
             tags.push(element.tag);
         }
     }
+    let mut translations =
+        translations(&contents.periodic, dimension, |tag| Ok(points[number(tag)?]))?
+            .ok_or_else(|| refuse("its periodic sides are not a translation apart".to_owned()))?;
     if dimension == 2 {
         let [width, depth, height] =
             Bounds::of(&lattices.iter().map(|&point| points[point]).collect::<Vec<_>>()).extent();
         let upward = match (depth > 1e-9 * width, height > 1e-9 * width) {
-            (true, true) => return Err(refuse("its quadrilaterals are not in the x-y or the x-z plane; a 3-D mesh needs hexahedra".to_owned())),
+            (true, true) => {
+                let problem = "its quadrilaterals are not in the x-y or the x-z plane; a 3-D mesh \
+                               needs hexahedra";
+                return Err(refuse(problem.to_owned()));
+            }
             (true, false) => 1,
             (false, _) => 2,
         };
-        points.iter_mut().for_each(|point| *point = [point[0], 0.0, point[upward]]);
-    }
-    let mut translations: Vec<[f64; 3]> = Vec::new();
-    for (_, pairs) in contents.periodic.iter().filter(|link| link.0 + 1 == dimension) {
-        let shifts = pairs
-            .iter()
-            .map(|[copy, source]| Ok(difference(points[number(copy)?], points[number(source)?])));
-        let shifts = shifts.collect::<Result<Vec<_>>>()?;
-        let is_like = |a: [f64; 3], b| dot(difference(a, b), difference(a, b)) <= 1e-12 * dot(a, a);
-        let Some(&first) = shifts.first() else { continue };
-        if !shifts.iter().all(|&shift| is_like(first, shift)) {
-            return Err(refuse("its periodic sides are not a translation apart".to_owned()));
-        }
-        if !translations.iter().any(|&known| is_like(known, first)) {
-            translations.push(first);
+        for point in points.iter_mut().chain(&mut translations) {
+            *point = [point[0], 0.0, point[upward]];
         }
     }
     Ok(GmshFile {
@@ -176,6 +170,38 @@ pub fn assemble(path: &Path, contents: Contents) -> Result<GmshFile> {
         boundaries,
         translations,
     })
+}
+
+/// The distinct periods of the sides of a mesh, or `None` if a side is turned or stretched.
+fn translations(
+    links: &[PeriodicLink],
+    dimension: usize,
+    point: impl Fn(&u64) -> Result<[f64; 3]>,
+) -> Result<Option<Vec<[f64; 3]>>> {
+    let is_like = |a: [f64; 3], b| dot(difference(a, b), difference(a, b)) <= 1e-12 * dot(a, a);
+    let mut periods: Vec<[f64; 3]> = Vec::new();
+    for link in links.iter().filter(|link| link.dimension == dimension - 1) {
+        let shift = |[copy, source]: &[u64; 2]| Ok(difference(point(copy)?, point(source)?));
+        let mut shifts = link.nodes.iter().map(shift).collect::<Result<Vec<_>>>()?;
+        if let ([], ([x, y, z, _], [])) = (&shifts[..], link.matrix.as_chunks::<4>()) {
+            // The images of the origin and of a unit step along each axis, less those points.
+            let origin = [x[3], y[3], z[3]];
+            shifts = vec![origin];
+            for axis in 0..3 {
+                let mut moved = [x[axis], y[axis], z[axis]];
+                moved[axis] -= 1.0;
+                add_scaled(&mut moved, 1.0, origin);
+                shifts.push(moved);
+            }
+        }
+        let is_common = |first: &&[f64; 3]| shifts.iter().all(|&shift| is_like(**first, shift));
+        let Some(&period) = shifts.first().filter(is_common) else { return Ok(None) };
+        let opposite = period.map(|component| -component);
+        if !periods.iter().any(|&known| is_like(known, period) || is_like(known, opposite)) {
+            periods.push(period);
+        }
+    }
+    Ok(Some(periods))
 }
 
 /// The middle of a face or of the volume of a serendipity element, from its corners and edges.
