@@ -48,8 +48,11 @@ pub fn number(word: &str) -> Option<f64> {
         .filter(|value: &f64| !value.is_infinite())
 }
 
-/// The lines that are not blank or comments, each with its number and without any comment.
-pub fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+/// A line's number, counted from 1, and its text.
+type Line<'a> = (usize, &'a str);
+
+/// The lines that are not blank or comments, without any comment.
+pub fn content_lines(text: &str) -> impl Iterator<Item = Line<'_>> {
     let lines = text.lines().map(|line| line.split(['#', '!']).next().unwrap_or(""));
     (1..).zip(lines).filter(|line| {
         !line.1.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';').is_empty()
@@ -90,10 +93,7 @@ pub struct Row {
 }
 
 /// The rows of numbers, and the last title line before them. A title does not start with a number.
-pub fn table<'a>(
-    path: &Path,
-    text: &'a str,
-) -> Result<(Option<(usize, &'a str)>, Vec<Row>), ImportError> {
+pub fn table<'a>(path: &Path, text: &'a str) -> Result<(Option<Line<'a>>, Vec<Row>), ImportError> {
     let is_title = |text: &str| {
         let words = text.split(|c: char| c.is_whitespace() || c == ',' || c == ';');
         let mut words = words.filter(|word| !word.is_empty());
@@ -105,7 +105,7 @@ pub fn table<'a>(
     while let Some(line) = lines.next_if(|line| is_title(line.1)) {
         title = Some(line);
     }
-    let row = |(line, text): (usize, &str)| {
+    let row = |(line, text): Line| {
         let is_open_ended = text.trim_end().ends_with([',', ';']);
         numbers(text)
             .map(|values| Row { line, values, is_open_ended })
