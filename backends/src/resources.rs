@@ -133,7 +133,7 @@ fn amd_log(
                 &format!("-mcpu={architecture}"),
             ])
             .args(["-Rpass-analysis=kernel-resource-usage", "-fno-color-diagnostics"])
-            .args(&generated.flags)
+            .args(generated.flags.iter().flat_map(|flags| flags.split_whitespace()))
             .arg(&library_option)
             .args([source, "-o".into(), folder.path().join("kernel.hsaco")])
             .output()

@@ -22,9 +22,9 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use rayon::prelude::*;
 
-pub use metrics::NodeMetrics;
 pub use coordinates::Location;
 pub use faces::{Link, Orientation};
+pub use metrics::NodeMetrics;
 pub use part::Part;
 pub use vertical::flat_heights;
 

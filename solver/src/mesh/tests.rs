@@ -1,7 +1,7 @@
 use super::*;
 use crate::case::Case;
 
-fn build(overrides: &[&str]) -> Result<Mesh, MeshError> {
+fn build(overrides: &[&str]) -> crate::error::Result<Mesh> {
     Mesh::new(&Case::for_test(overrides).mesh)
 }
 
@@ -135,11 +135,11 @@ fn bad_warps_are_refused_with_a_place() {
         ("mesh.warp=x, z * (1 + x)", "periodic sides in x"),
     ] {
         let error = build(&["mesh.periodic=x", warp]).unwrap_err();
-        assert!(error.is_bad_input() && error.to_string().contains(expected), "{error}");
+        assert!(error.exit_status() == 2 && error.to_string().contains(expected), "{error}");
     }
 }
 
-fn sphere(overrides: &[&str]) -> Result<Mesh, MeshError> {
+fn sphere(overrides: &[&str]) -> crate::error::Result<Mesh> {
     Mesh::new(&Case::for_sphere_test(overrides).mesh)
 }
 
@@ -183,7 +183,7 @@ fn bad_terrain_and_stretching_are_refused_with_their_cause() {
         ("mesh.stretch=sqrt(z * (2 * z - 1.5) * 2)", "must rise"),
     ] {
         let error = build(&["mesh.periodic=x", argument]).unwrap_err();
-        assert!(error.is_bad_input() && error.to_string().contains(expected), "{error}");
+        assert!(error.exit_status() == 2 && error.to_string().contains(expected), "{error}");
     }
     let error = sphere(&["mesh.terrain=if(lat > 1.5, 2e4, 0)"]).unwrap_err().to_string();
     assert!(error.contains("lat = 90°, z = 0, and so reaches the lid"), "{error}");

@@ -285,7 +285,8 @@ impl<T: Real> ElementValues<T> {
                 put(&mut site, component, &[value]);
             }
             if s.radial {
-                let normal = inputs.assembly.and_then(|it| it.level_normal(element * s.nodes + node));
+                let normal =
+                    inputs.assembly.and_then(|it| it.level_normal(element * s.nodes + node));
                 put(&mut site, layout.up, &normal.unwrap_or_else(|| mesh.up(position)));
             }
             if s.continuous {

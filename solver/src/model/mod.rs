@@ -127,7 +127,8 @@ pub fn kernels(case: &Case, mesh: &Mesh, target: Target) -> Result<Vec<(&'static
         if case.method.space == Space::Fv {
             return Ok(volumes::plan::<T>(case, target.field_lanes::<T>()).named().collect());
         }
-        let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh, case.mesh.has_terrain()));
+        let assembly =
+            (case.method.space == Space::Cg).then(|| Assembly::new(mesh, case.mesh.has_terrain()));
         Ok(Plan::<T>::new(
             case,
             mesh,

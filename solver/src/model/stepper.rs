@@ -58,7 +58,8 @@ impl<T: Real> Stepper<T> {
     /// Collective.
     pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Self> {
         let reference = Reference::new(case, mesh)?;
-        let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh, case.mesh.has_terrain()));
+        let assembly =
+            (case.method.space == Space::Cg).then(|| Assembly::new(mesh, case.mesh.has_terrain()));
         let mut plan =
             Plan::new(case, mesh, &reference, assembly.as_ref(), device.field_lanes::<T>())?;
         if let Some(implicit) = plan.implicit.as_mut().filter(|_| !device.info().has_f64) {

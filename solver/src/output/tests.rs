@@ -1,4 +1,4 @@
-use std::fs;
+use std::fs::{self, File};
 
 use super::*;
 
@@ -72,8 +72,8 @@ fn earlier_results_are_moved_aside_and_other_files_stay() {
     );
 
     let mesh = Mesh::new(&nothing.mesh).unwrap();
-    let error = Output::create(&directory.join("notes.txt"), &nothing, &mesh).err().unwrap();
-    assert!(error.is_bad_input() && error.to_string().ends_with("not a directory"), "{error}");
+    let error = Output::create(&directory.join("notes.txt"), &nothing, &mesh, None).err().unwrap();
+    assert!(error.exit_status() == 2 && error.to_string().ends_with("not a directory"), "{error}");
 }
 
 #[test]

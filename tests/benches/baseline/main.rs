@@ -119,12 +119,12 @@ fn euler<const Q: usize>(cells: usize, threads: usize, steps: usize) -> (f64, f6
                 (0..6).for_each(|f| old[n][f].0[lane] = state[f]);
             }
         }
-        for face in 0..6 {
+        for (face, offsets) in offsets[batch].iter_mut().enumerate() {
             let stride = cells.pow(face as u32 / 2);
             let cell = e / stride % cells;
             let (to_batch, to_lane) =
                 place(e - cell * stride + (cell + cells + 2 * (face % 2) - 1) % cells * stride);
-            offsets[batch][face][lane] = (to_batch * nodes * 6 * W + to_lane) as i32;
+            offsets[lane] = (to_batch * nodes * 6 * W + to_lane) as i32;
         }
     }
     let classify = |at: [i32; W]| match (at[0] as usize).is_multiple_of(W)
