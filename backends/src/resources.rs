@@ -82,8 +82,11 @@ impl<K> Variant<K> {
                 })
             }
             _ => {
-                let after =
-                    |label| log.split_once(label)?.1.split_whitespace().next()?.parse::<u64>().ok();
+                // Each function has its own figures, and the kernel's include those that it calls.
+                let after = |label| {
+                    let words = log.split(label).skip(1).map(|rest| rest.split_whitespace().next());
+                    words.filter_map(|word| word?.parse::<u64>().ok()).max()
+                };
                 [
                     after(" VGPRs:").map(|count| count + after(" AGPRs:").unwrap_or(0)),
                     after("VGPRs Spill:").map(|count| 4 * count),

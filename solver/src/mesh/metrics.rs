@@ -65,11 +65,7 @@ impl Mesh {
     }
 
     fn tangents(&self, positions: &[[f64; 3]]) -> Vec<Vectors> {
-        let (vertical, rises) = (self.dimension - 1, self.rises(positions));
-        let along = |direction| {
-            self.differentiate(if direction == vertical { &rises } else { positions }, direction)
-        };
-        (0..self.dimension).map(along).collect()
+        (0..self.dimension).map(|direction| self.differentiate(positions, direction)).collect()
     }
 
     /// a^i = D_j V_k - D_k V_j, with V_i = ½ X × X_i and (i, j, k) cyclic.
@@ -78,32 +74,12 @@ impl Mesh {
             let pairs = positions.iter().zip(&tangents[i]);
             pairs.map(|(&x, &tangent)| cross(x, tangent).map(|v| 0.5 * v)).collect()
         });
-        // In a flat element V changes little with height, and the rounding of that change would leak
-        // mass between neighbours. So it is built from the changes of X and X_i.
-        let (plane, rises) = (self.stride(2), self.rises(positions));
-        let changes = [0, 1].map(|i| -> Vectors {
-            let turns = self.differentiate(&rises, i);
-            let change = |node: usize| {
-                let mut sum = cross(rises[node], tangents[i][node]);
-                add_scaled(&mut sum, 1.0, cross(positions[node % plane], turns[node]));
-                sum.map(|v| 0.5 * v)
-            };
-            (0..positions.len()).map(change).collect()
-        });
-        let slopes = |i: usize, direction: usize| {
-            self.differentiate(if direction == 2 { &changes[i] } else { &potentials[i] }, direction)
-        };
         std::array::from_fn(|i| {
             let (j, k) = ((i + 1) % 3, (i + 2) % 3);
-            let pairs = slopes(k, j).into_iter().zip(slopes(j, k));
-            pairs.map(|(plus, minus)| difference(plus, minus)).collect()
+            let plus = self.differentiate(&potentials[k], j);
+            let minus = self.differentiate(&potentials[j], k);
+            plus.into_iter().zip(minus).map(|(plus, minus)| difference(plus, minus)).collect()
         })
-    }
-
-    /// From the element's lowest node on the same line.
-    fn rises(&self, positions: &[[f64; 3]]) -> Vectors {
-        let lowest = positions[..self.stride(self.dimension - 1)].iter().cycle();
-        positions.iter().zip(lowest).map(|(&x, &lowest)| difference(x, lowest)).collect()
     }
 
     /// The derivative along a reference direction of a vector given at an element's nodes.

@@ -79,6 +79,12 @@ impl<T: Real> Plan<T> {
         let forcing = forcing.transpose()?;
         let parameters = forcing.as_ref().map(|file| file.parameters("forcing")).transpose()?;
         let grounded = parameters.is_some_and(|names| names.contains(&"surface_pressure"));
+        if grounded && !case.mesh.has_columns() {
+            return Err(foehn_backends::Error::Setting {
+                setting: "the forcing's `surface_pressure`".to_owned(),
+                problem: "this mesh has no columns of nodes on a ground".to_owned(),
+            });
+        }
         let mut s = scheme(case, mesh, reference, assembly, grounded);
         let schedule;
         (schedule, s.lanes, s.workers) = block_shape(case, vector_lanes);

@@ -22,7 +22,7 @@ fn departure(pressures: Vec<f64>) -> f64 {
 pub fn baroclinic_wave(session: &mut Session) -> Result<()> {
     let quick = session.quick;
     // Unperturbed, the jets are an exact steady solution, which viscosity would only spoil.
-    let steady = ["define.peak=0", "method.hyperviscosity=0"];
+    let steady = ["define.peak=0", "method.hyperviscosity=0", "method.filter_rate=0"];
     let (days, mesh) = if quick { (0.25, "mesh.elements=4,4") } else { (5.0, "mesh.elements=8,4") };
     let end = format!("time.end={}", days * DAY);
     session.run("steady", &[&steady[..], &[mesh, &end]].concat(), |run| {

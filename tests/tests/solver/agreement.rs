@@ -43,7 +43,8 @@ fn fast_runs_agree_to_rounding_on_every_device() {
 /// No Nk here divides the element counts, and no Ns but 1 and N + 1 divides N + 1.
 #[test]
 fn every_schedule_and_block_shape_gives_the_same_bits() {
-    for configuration in CONFIGURATIONS {
+    let has_schedules = |it: &&Configuration| !it.overrides.contains(&"method.space=fv");
+    for configuration in CONFIGURATIONS.iter().filter(has_schedules) {
         let bits = |tuning: &[&str]| {
             configured(configuration, "check")
                 .set(&["math=strict"])

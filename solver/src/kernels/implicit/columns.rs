@@ -7,8 +7,10 @@ use super::column_operator::{
 };
 use super::stages::{Combination, predict};
 use super::waves::{BUOYANCY, PRESSURE, from_waves, schur_correction, to_waves, vector_of};
-use crate::kernels::assembly::{assembled, prefetch_copies};
-use crate::kernels::scheme::{At, MOMENTUM, Scheme, Span, components, dot, dot_of};
+use crate::kernels::assembly::{assembled, prefetch_copies, tangent};
+use crate::kernels::scheme::{
+    At, MOMENTUM, Scheme, Span, components, dot, dot_of, store_variables, variables,
+};
 use foehn_backends::{device, kernel};
 
 /// Exchanges the unit vector `axis` with the z axis, and is its own inverse.
@@ -175,9 +177,18 @@ pub fn solve_columns<
                     let framed = from_waves(S, waves_at(C, waves, point), here.background);
                     let correction =
                         reframed(S, C, components::<T, 3>(axes, own, 0, 3), false, framed);
+                    let at = At { element, node: slice * S.plane + line };
+                    let mut q = variables(S, stage, at);
                     for v in 0..S.variables {
-                        stage[[element, v, slice * S.plane + line]] += correction[v];
+                        q[v] += correction[v];
                     }
+                    // Rounding leaves the same flow through a wall in every step, which would add up
+                    // to a leak of mass.
+                    if S.continuous && (point == 0 || point == C.points - 1) {
+                        let along = tangent(S, walls, projectors, at, vector_of(q));
+                        q = [q[0], q[1], along[0], along[1], along[2]];
+                    }
+                    store_variables(S, stage, at, q);
                 }
             }
         }

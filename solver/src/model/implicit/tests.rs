@@ -35,6 +35,8 @@ fn the_operator_is_the_linearised_right_hand_side() {
         "time.integrator=ark2",
         "implicit.direction=all",
         "implicit.form=standard",
+        // Then the fields hold the elements in order, without padding.
+        "tuning.elements_per_block=1",
     ];
     for method in [
         &["method.space=cg"][..],
@@ -68,15 +70,17 @@ fn linearisation_mismatch(case: &Case) -> f64 {
         stepper.fields.state.read(0..elements).unwrap()
     };
     let sizes = [3e-3, 1.0, 1.0, 1.0, 1.0];
-    fill_slots(&mut stepper.fields.change, |slot| {
-        let mut random = fastrand::Rng::with_seed(slot as u64);
-        (0..each).map(|i| sizes[i / s.nodes] * (random.f64() - 0.5)).collect()
-    })
-    .unwrap();
-    let q = from_change(&mut stepper);
+    let from_random = |stepper: &mut Stepper<f64>, scale: f64| {
+        fill_slots(&mut stepper.fields.change, |slot| {
+            let mut random = fastrand::Rng::with_seed(slot as u64);
+            (0..each).map(|i| scale * sizes[i / s.nodes] * (random.f64() - 0.5)).collect()
+        })
+        .unwrap();
+        from_change(stepper)
+    };
+    let q = from_random(&mut stepper, 1.0);
     let [plus, minus] = [EPSILON, -EPSILON].map(|scale| {
-        let scaled: Vec<_> = q.iter().map(|value| scale * value).collect();
-        stepper.fields.state.write(0, &scaled).unwrap();
+        from_random(&mut stepper, scale);
         stepper.evaluate(0.0, 1.0).unwrap();
         from_change(&mut stepper)
     });
