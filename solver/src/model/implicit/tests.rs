@@ -56,7 +56,7 @@ fn the_operator_is_the_linearised_right_hand_side() {
 }
 
 fn linearisation_mismatch(case: &Case) -> f64 {
-    const EPSILON: f64 = 1e-7;
+    const EPSILON: f64 = 1e-9;
     let (mesh, device) = (Mesh::new(&case.mesh).unwrap(), Device::open("check").unwrap());
     let reference = Reference::new(case, &mesh).unwrap();
     let mut stepper = Stepper::<f64>::new(case, &mesh, &device).unwrap();
