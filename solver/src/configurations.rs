@@ -98,6 +98,7 @@ pub const CONFIGURATIONS: &[Configuration] = &[
             "mesh.elements=[1,2]",
             "mesh.order=2",
             "method.hyperviscosity=0",
+            "method.filter_rate=0",
             "time.dt=100",
             "time.end=100",
         ],

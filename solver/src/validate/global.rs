@@ -68,7 +68,12 @@ pub fn baroclinic_wave(session: &mut Session) -> Result<()> {
 
 /// Thirty days are far too few for a climate, so this asks only that the run stays sane.
 pub fn held_suarez(session: &mut Session) -> Result<()> {
-    let brief = ["mesh.elements=3,4", "method.hyperviscosity=2.5e17", "time.end=86400"];
+    let brief = [
+        "mesh.elements=3,4",
+        "method.hyperviscosity=2.5e17",
+        "method.filter_rate=0",
+        "time.end=86400",
+    ];
     session.run("", if session.quick { &brief } else { &[] }, |run| {
         let state = run.final_state()?;
         run.check(
