@@ -7,6 +7,7 @@
 mod box_builder;
 mod coordinates;
 mod curve;
+mod error;
 mod faces;
 mod gmsh_builder;
 mod metrics;
@@ -16,6 +17,7 @@ mod rotation;
 mod sphere_builder;
 #[cfg(test)]
 mod tests;
+mod vector;
 mod vertical;
 
 use std::f64::consts::{FRAC_PI_2, PI};
@@ -23,14 +25,15 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use rayon::prelude::*;
 
 pub use coordinates::Location;
+pub use error::MeshError;
 pub use faces::{Link, Orientation};
 pub use metrics::NodeMetrics;
 pub use part::Part;
+pub use vector::{Bounds, add_scaled, cross, difference, dot};
 pub use vertical::flat_heights;
 
 use crate::basis::Basis;
 use crate::case::{MeshSettings, Shape};
-use crate::import::ImportError;
 use crate::ranks::Ranks;
 use box_builder::Relief;
 
@@ -56,74 +59,6 @@ pub struct Mesh {
     positions: Vec<[f64; 3]>,
     /// Element-major, one for each face.
     links: Vec<Link>,
-}
-
-/// Why a mesh could not be built.
-#[derive(Debug, thiserror::Error)]
-pub enum MeshError {
-    #[error("`mesh.warp` is not finite at {0}")]
-    WarpNotFinite(Location),
-    #[error(
-        "{cause} inverts or flattens element {element}, at the node that moves to {at}; make it \
-         gentler"
-    )]
-    Inverted { cause: &'static str, element: usize, at: Location },
-    #[error("`mesh.stretch` must leave z = {end} in place, but moves it to {image:?}")]
-    StretchMovesEnd { end: f64, image: f64 },
-    #[error(
-        "`mesh.stretch` must rise with z, but moves the element edges at z = {} and {} to {:?} \
-         and {:?}", .edges[0], .edges[1], .images[0], .images[1]
-    )]
-    StretchNotRising { edges: [f64; 2], images: [f64; 2] },
-    #[error("`mesh.terrain` is {height:?} at {at}; it must be finite, and above {floor:e} m")]
-    TerrainOutOfRange { height: f64, floor: f64, at: Location },
-    #[error("`mesh.terrain` is {height:?} at {at}, and so reaches the lid, {depth} m above")]
-    TerrainThroughLid { height: f64, depth: f64, at: Location },
-    #[error(
-        "`mesh.terrain` must be periodic in {axis}, but differs by {mismatch:.2e} m between the \
-         two sides at {at}; at most {limit:.2e} m, a thousandth of its relief, can be closed"
-    )]
-    TerrainNotPeriodic { axis: &'static str, mismatch: f64, limit: f64, at: Location },
-    #[error(
-        "`mesh.warp` must keep the periodic sides in {axis} a translation apart, but they differ \
-         from that by {mismatch:.2e} m at {at}"
-    )]
-    PeriodicMismatch { axis: &'static str, mismatch: f64, at: Location },
-    #[error(transparent)]
-    Import(#[from] ImportError),
-    #[error("not enough memory for a mesh of {nodes} nodes")]
-    OutOfMemory { nodes: usize },
-}
-
-impl MeshError {
-    /// Whether the user's input is at fault (exit status 2) rather than the system (1).
-    pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::OutOfMemory { .. })
-    }
-}
-
-/// The least and greatest x, y and z of some points.
-#[derive(Clone, Copy, Debug)]
-pub struct Bounds {
-    pub lower: [f64; 3],
-    pub upper: [f64; 3],
-}
-
-impl Bounds {
-    pub fn of(points: &[[f64; 3]]) -> Self {
-        let (mut lower, mut upper) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
-        for point in points {
-            for (axis, &coordinate) in point.iter().enumerate() {
-                lower[axis] = lower[axis].min(coordinate);
-                upper[axis] = upper[axis].max(coordinate);
-            }
-        }
-        Self { lower, upper }
-    }
-
-    pub fn extent(&self) -> [f64; 3] {
-        difference(self.upper, self.lower)
-    }
 }
 
 impl Mesh {
@@ -263,25 +198,6 @@ impl Mesh {
     pub fn node_indices(&self, node: usize) -> [usize; 3] {
         let size = self.basis.size();
         [node % size, node / size % size, node / (size * size)]
-    }
-}
-
-pub fn difference(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
-}
-
-pub fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-pub fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
-
-/// `sum += factor * vector`.
-pub fn add_scaled(sum: &mut [f64; 3], factor: f64, vector: [f64; 3]) {
-    for (sum, component) in sum.iter_mut().zip(vector) {
-        *sum += factor * component;
     }
 }
 

@@ -1,0 +1,82 @@
+//! A kernel, built by the driver.
+
+use super::{OpenCl, SET_UP};
+use crate::cache::Cache;
+use crate::codegen::c_family::{self, Dialect};
+use crate::codegen::entry_name;
+use crate::device::lock;
+use crate::error::{Error, Result};
+use crate::variant::Settings;
+use foehn_kernel_dsl::ir;
+use opencl3::kernel::Kernel as ClKernel;
+use opencl3::program::Program as ClProgram;
+use std::sync::{Arc, Mutex};
+
+pub(super) struct Program {
+    /// Arguments are state of the kernel object, so launches take turns.
+    pub kernel: Mutex<ClKernel>,
+    pub ir: Arc<ir::Kernel>,
+    pub block_size: usize,
+    pub id: u32,
+}
+
+impl Program {
+    pub fn new(
+        driver: &OpenCl,
+        kernel: &Arc<ir::Kernel>,
+        settings: &Settings,
+        id: u32,
+    ) -> Result<Program> {
+        let (connection, info) = (&driver.connection, &driver.connection.info);
+        let generated =
+            c_family::generate(kernel, settings, Dialect::OpenCl, info.max_block_size.unwrap_or(1));
+        let built = {
+            let _set_up = lock(&SET_UP);
+            ClProgram::create_and_build_from_source(
+                &connection.context,
+                &generated.source,
+                &generated.flags.join(" "),
+            )
+        };
+        let program = match built {
+            Ok(program) => program,
+            Err(log) => {
+                return Err(Cache::open()?.compile_error(
+                    &kernel.name,
+                    &info.to_string(),
+                    &generated.source,
+                    "cl",
+                    &log,
+                ));
+            }
+        };
+        let built = connection
+            .blame("creating a kernel", ClKernel::create(&program, &entry_name(kernel)))?;
+        let (block_size, limit) = (
+            generated.block_size as usize,
+            connection.blame("querying a kernel", built.get_work_group_size(driver.device.id()))?,
+        );
+        if block_size > limit {
+            // The registers that the kernel turned out to need allow only a smaller block.
+            if settings.block_size.is_none() && limit > 0 {
+                return Program::new(
+                    driver,
+                    kernel,
+                    &Settings { block_size: Some(limit as u64), ..*settings },
+                    id,
+                );
+            }
+            let (need, limit) = (
+                format!("blocks of {block_size} work-items"),
+                format!("registers for only {limit}"),
+            );
+            return Err(Error::Limit {
+                kernel: kernel.name.clone(),
+                device: info.to_string(),
+                need,
+                limit,
+            });
+        }
+        Ok(Program { kernel: Mutex::new(built), ir: Arc::clone(kernel), block_size, id })
+    }
+}
