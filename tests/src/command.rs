@@ -47,6 +47,14 @@ impl Foehn {
         self
     }
 
+    /// Makes standard input a pipe that holds `contents`, which must fit its buffer.
+    pub fn piped(mut self, contents: &str) -> Foehn {
+        let (reader, mut writer) = std::io::pipe().unwrap();
+        std::io::Write::write_all(&mut writer, contents.as_bytes()).unwrap();
+        self.command.stdin(reader);
+        self
+    }
+
     /// Puts a file in the working folder.
     pub fn file(self, name: &str, contents: impl AsRef<[u8]>) -> Foehn {
         let path = self.folder.path().join(name);
@@ -73,6 +81,20 @@ impl Foehn {
     pub fn succeed(self) -> Outcome {
         let (command, outcome) = (format!("{:?}", self.command), self.run());
         assert_eq!(outcome.status, 0, "{command}\n{}{}", outcome.stdout, outcome.stderr);
+        outcome
+    }
+
+    /// Runs to the end, which must be `status` and one message that has all of `words`.
+    #[track_caller]
+    pub fn fail(self, status: i32, words: &[&str]) -> Outcome {
+        let outcome = self.run();
+        let stderr = &outcome.stderr;
+        assert_eq!(
+            (outcome.status, stderr.matches("error:").count()),
+            (status, 1),
+            "{words:?}\n{stderr}"
+        );
+        assert!(words.iter().all(|word| stderr.contains(word)), "expected {words:?} in:\n{stderr}");
         outcome
     }
 }

@@ -1,7 +1,8 @@
 //! `foehn column`.
 
-use super::{DeviceArgument, say};
+use super::{DeviceArgument, one_of, say};
 use crate::boundary_layer::{Column, ColumnError, Tendencies, Ysu};
+use crate::case::{self, Choice, Precision};
 use crate::error::Result;
 use crate::import::{ImportError, text};
 use foehn_backends::{Device, Math, Real};
@@ -18,11 +19,11 @@ pub struct Arguments {
     #[command(flatten)]
     device: DeviceArgument,
     /// The precision to compute in
-    #[arg(long, default_value = "f64", value_parser = ["f64", "f32"])]
-    precision: String,
+    #[arg(long, ignore_case = true, default_value = "f64", value_parser = one_of(Precision::ALL))]
+    precision: Precision,
     /// Strict arithmetic gives the same bits on every device
-    #[arg(long, default_value = "fast", value_parser = ["fast", "strict"])]
-    math: String,
+    #[arg(long, ignore_case = true, default_value = "fast", value_parser = one_of(case::Math::ALL))]
+    math: case::Math,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -43,7 +44,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             read_input(entry).map_err(|problem| refuse(format!("column {name}: {problem}")))?;
         columns.push((name, column));
     }
-    let results = if arguments.precision == "f32" {
+    let results = if arguments.precision == Precision::F32 {
         mix::<f32>(arguments, columns)?
     } else {
         mix::<f64>(arguments, columns)?
@@ -110,14 +111,14 @@ fn mix<T: Real>(
         batch.push(column);
     }
     let (device, mut results) = (Device::open_for::<T>(&arguments.device.device)?, BTreeMap::new());
-    let math = if arguments.math == "strict" { Math::Strict } else { Math::Fast };
+    let math = if arguments.math == case::Math::Strict { Math::Strict } else { Math::Fast };
     for (places, batch) in batches.into_values() {
         let found = Ysu::<T>::new(&device, &batch, math)
             .and_then(|mut scheme| scheme.run().and_then(|()| scheme.results()));
         results.extend(places.into_iter().zip(found.map_err(crate::Error::into_inner)?));
     }
     let is_finite = |it: &Tendencies| {
-        [&it.du_dt, &it.dtheta_dt, &it.dqv_dt]
+        [&it.du_dt, &it.dv_dt, &it.dtheta_dt, &it.dqv_dt, &it.dqc_dt, &it.dqi_dt]
             .iter()
             .all(|rates| rates.iter().all(|rate| rate.is_finite()))
     };

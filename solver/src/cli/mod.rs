@@ -9,10 +9,11 @@ mod selftest;
 mod tune;
 mod validate;
 
-use crate::case::{BuiltIn, Case};
+use crate::case::{BuiltIn, Case, Choice};
 use crate::error::{Error, Result};
 use crate::ranks::{self, Ranks};
 use crate::{model, tuning};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use foehn_backends::Device;
 use std::fmt::Display;
@@ -106,6 +107,14 @@ struct DeviceArgument {
     /// auto, cpu, opencl[:i], cuda[:i] or check
     #[arg(long, default_value = "auto", value_name = "D")]
     device: String,
+}
+
+/// Reads one of the words of a case file. The argument must have `ignore_case`.
+fn one_of<T: Choice + Send + Sync>(choices: &'static [T]) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.name())).try_map(|word| {
+        let found = choices.iter().find(|choice| choice.name().eq_ignore_ascii_case(&word));
+        found.copied().ok_or("it is not a possible value")
+    })
 }
 
 /// Runs the `foehn` command with the process's arguments. The status is 0 for success, 2 for bad

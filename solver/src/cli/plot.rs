@@ -1,11 +1,10 @@
 //! `foehn plot`.
 
-use super::say;
-use crate::case::{Choice, Field};
+use super::{one_of, say};
+use crate::case::Field;
 use crate::error::{Error, Result};
 use crate::output::{Plot, RootFile};
 use crate::ranks::Ranks;
-use clap::builder::PossibleValuesParser;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -14,9 +13,8 @@ pub struct Arguments {
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// The field to draw
-    #[arg(long, default_value = "theta_perturbation", ignore_case = true,
-          value_parser = PossibleValuesParser::new(Field::NODAL.iter().map(|field| field.name())))]
-    field: String,
+    #[arg(long, default_value = "theta_perturbation", ignore_case = true, value_parser = one_of(Field::NODAL))]
+    field: Field,
     /// Where to cut a 3-D run, as in `z=1500`, `y=0` or `lat=45` [default: the middle y of a box, the
     /// lowest level of a sphere]
     #[arg(long, value_name = "AXIS=PLACE", value_parser = cut)]
@@ -43,10 +41,8 @@ fn cut(text: &str) -> std::result::Result<(String, f64), &'static str> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let field =
-        Field::NODAL.iter().find(|field| field.name().eq_ignore_ascii_case(&arguments.field));
     let cut = arguments.at.as_ref().map(|(axis, place)| (axis.as_str(), *place));
-    let mut plot = Plot::open(&arguments.folder, *field.unwrap_or(&Field::ThetaPerturbation), cut)?;
+    let mut plot = Plot::open(&arguments.folder, arguments.field, cut)?;
     let records: Vec<usize> = match (arguments.time, plot.times.len()) {
         (_, 0) => {
             return Err(Error::Usage(format!("{} has no record yet", arguments.folder.display())));

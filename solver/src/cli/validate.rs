@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::{DeviceArgument, note, say};
+use super::{DeviceArgument, note, one_of, say};
 use crate::case::{Choice, Space};
 use crate::error::{Error, Result};
 use crate::output::ValidationFile;
@@ -20,18 +20,13 @@ pub struct Arguments {
     #[arg(long)]
     quick: bool,
     /// Only this discretisation [default: all]
-    #[arg(long, value_name = "cg|dg|fv", value_parser = space)]
+    #[arg(long, ignore_case = true, value_parser = one_of(Space::ALL))]
     space: Option<Space>,
     #[command(flatten)]
     device: DeviceArgument,
     /// A folder for `validation.md` and the output of each run
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-}
-
-fn space(word: &str) -> std::result::Result<Space, &'static str> {
-    let found = Space::ALL.iter().find(|space| space.name().eq_ignore_ascii_case(word));
-    found.copied().ok_or("expected cg, dg or fv")
 }
 
 /// The suites of these cases, or of all, each with a discretisation that it has and that is wanted.

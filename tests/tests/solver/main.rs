@@ -2,6 +2,7 @@
 
 mod agreement;
 mod boundary_layer;
+mod boundary_layer_limits;
 mod convergence;
 mod implicit;
 mod interface;
@@ -83,13 +84,5 @@ fn mass_change(run: &Outcome) -> f64 {
 /// The command must stop with `status` and one message that has all of `words`.
 #[track_caller]
 fn refused(foehn: Foehn, status: i32, words: &[&str]) -> Outcome {
-    let outcome = foehn.run();
-    assert_eq!(outcome.status, status, "{}", outcome.stderr);
-    assert_eq!(outcome.stderr.matches("error:").count(), 1, "{}", outcome.stderr);
-    assert!(
-        words.iter().all(|word| outcome.stderr.contains(word)),
-        "expected {words:?} in:\n{}",
-        outcome.stderr
-    );
-    outcome
+    foehn.fail(status, words)
 }

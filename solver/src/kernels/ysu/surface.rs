@@ -63,3 +63,65 @@ pub fn roughness_of_water<T: Real>(friction_velocity: T) -> [T; 2] {
     let momentum = (0.0185 * star * star / GRAVITY as T + 0.11 * viscosity / star).min(0.00285);
     [momentum, clamped(5.5e-5 * (star * momentum / viscosity).powf(-0.6), 2e-9, 1e-4)]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use foehn_backends::{Device, kernel};
+
+    #[kernel]
+    fn surface(is_of_flux: bool, input: f64, results: &mut [f64; 5]) {
+        for _ in outer(1) {
+            let [stability, momentum, heat] = similarity(is_of_flux, input, 25.0, [0.1; 2]);
+            let [for_momentum, for_heat] = roughness_of_water(input.abs().max(0.001));
+            let all = [stability, momentum, heat, for_momentum, for_heat];
+            for k in 0..5 {
+                results[k] = all[k];
+            }
+        }
+    }
+
+    /// z/L and the two profiles at 25 m over a roughness of 0.1 m, then the roughnesses of water.
+    fn evaluate(is_of_flux: bool, input: f64) -> Vec<f64> {
+        let device = Device::open("check").unwrap();
+        let mut results = device.unwritten(5).unwrap();
+        device.compile(&surface::with()).unwrap().launch(is_of_flux, input, &mut results).unwrap();
+        results.to_vec().unwrap()
+    }
+
+    #[test]
+    fn similarity_matches_independent_values() {
+        for (richardson, expected) in [
+            (-1.0, [-5.08312129, 3.51753337, 2.43414239_f64]),
+            (-0.1, [-0.53992728, 4.70606536, 4.10185818]),
+            (0.0, [0.0, 5.52545294, 5.52545294]),
+            (0.05, [0.34303017, 7.44493237, 8.07902963]),
+            (0.5, [14.36058841, 25.69039275, 22.97943026]),
+        ] {
+            // The values have eight decimals. A target made from them is off by up to 2e-8 of itself,
+            // and z/L by several times that.
+            let of_flux = expected[0] / expected[1].powi(3);
+            for (found, tolerance) in
+                [(evaluate(false, richardson), 1e-8), (evaluate(true, of_flux), 1e-6)]
+            {
+                let is_close = (0..3).all(|k| (found[k] - expected[k]).abs() < tolerance);
+                assert!(is_close, "{richardson}: {found:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn stability_without_a_root_ends_at_its_bound() {
+        for sign in [-1.0, 1.0] {
+            assert!((evaluate(false, sign * 1e3)[0] - sign * 100.0).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn the_roughness_of_water_follows_the_wind_up_to_its_caps() {
+        let moderate = evaluate(false, 0.3);
+        assert!((moderate[3] - 1.752248e-4).abs() < 1e-10, "{moderate:?}");
+        assert!((moderate[4] - 2.5917e-5).abs() < 1e-9, "{moderate:?}");
+        assert_eq!((evaluate(false, 2.0)[3], evaluate(false, 0.01)[4]), (0.00285, 1e-4));
+    }
+}
