@@ -87,18 +87,23 @@ impl Error {
         match self {
             Self::Case(error) => error.is_bad_input(),
             Self::Mesh(error) => error.is_bad_input(),
-            Self::Reference(error) => error.is_bad_input(),
-            Self::Initial(error) => error.is_bad_input(),
             Self::Output(error) => error.is_bad_input(),
             Self::Device(error) => matches!(
                 error,
                 Device::Source { .. } | Device::Setting { .. } | Device::Limit { .. }
             ),
             Self::Shared { status, .. } => *status == 2,
-            Self::Import(_) | Self::Checkpoint(_) | Self::Column(_) | Self::TooLarge { .. } => true,
-            Self::Interrupted { .. } => false,
-            Self::InitialState(_) | Self::TooManySteps { .. } | Self::Usage(_) => true,
-            Self::BlowUp { .. }
+            Self::Reference(_)
+            | Self::Initial(_)
+            | Self::Import(_)
+            | Self::Checkpoint(_)
+            | Self::Column(_)
+            | Self::TooLarge { .. }
+            | Self::InitialState(_)
+            | Self::TooManySteps { .. }
+            | Self::Usage(_) => true,
+            Self::Interrupted { .. }
+            | Self::BlowUp { .. }
             | Self::Implicit(_)
             | Self::Write { .. }
             | Self::ChecksFailed { .. } => false,

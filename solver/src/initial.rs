@@ -42,13 +42,6 @@ pub enum InitialError {
     BadSpongeRate { value: f64, at: Location },
 }
 
-impl InitialError {
-    /// Whether the user's input is at fault (exit status 2) rather than the system (1).
-    pub fn is_bad_input(&self) -> bool {
-        true
-    }
-}
-
 impl InitialValues {
     /// Evaluates `case` at `position`, where the reference state is `reference`. No totals are
     /// subtracted, so small perturbations keep their precision and zero stays zero.

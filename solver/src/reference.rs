@@ -48,13 +48,6 @@ pub enum ReferenceError {
     BeyondSounding { file: std::path::PathBuf, top: f64, ground: f64, lid: f64 },
 }
 
-impl ReferenceError {
-    /// Whether the user's input is at fault (exit status 2) rather than the system (1).
-    pub fn is_bad_input(&self) -> bool {
-        true
-    }
-}
-
 impl Reference {
     /// For a case whose mesh has been through [`Self::new`].
     pub fn of(case: &Case) -> Self {

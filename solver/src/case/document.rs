@@ -29,7 +29,8 @@ impl Document {
             origin: error
                 .span()
                 .map_or_else(|| Origin::File(source.label.clone()), |span| line_at(span.start)),
-            message: error.message().to_owned(),
+            message: error.message().to_owned()
+                + error.span().map_or("", |span| pasting_hint(&source.text, span.start)),
         };
         // One parse gives the positions of the keys, the other their converted values.
         let positions = DeTable::parse(&source.text).map_err(syntax)?;
@@ -143,6 +144,18 @@ impl Document {
 
     fn origin(&self, key: &str) -> Origin {
         self.get(key).map_or_else(|| Origin::File(self.label.clone()), |entry| entry.origin.clone())
+    }
+}
+
+/// For the look-alikes that come with text from a web page or a word processor, on the line of `offset`.
+fn pasting_hint(text: &str, offset: usize) -> &'static str {
+    let start = text.get(..offset).and_then(|before| before.rfind('\n')).map_or(0, |end| end + 1);
+    match text[start..].split(['\n', '#']).next().unwrap_or_default() {
+        line if line.contains('\u{A0}') => "; the line has a no-break space, so retype its spaces",
+        line if line.contains(['“', '”', '‘', '’']) => {
+            "; the line has curly quotes, so retype them"
+        }
+        _ => "",
     }
 }
 

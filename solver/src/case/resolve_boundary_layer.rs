@@ -16,6 +16,10 @@ choice! {
     Scheme { Ysu = "ysu", None = "none" }
 }
 
+pub fn is_on(document: &Document) -> Result<bool, CaseError> {
+    Ok(document.optional(SCHEME, Entry::choice::<Scheme>)?.is_some_and(|it| it != Scheme::None))
+}
+
 pub fn boundary_layer(
     document: &Document,
     scope: &Scope,

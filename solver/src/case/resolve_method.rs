@@ -1,6 +1,7 @@
 //! The defaults and rules of `[method]`.
 
 use super::document::Document;
+use super::resolve_boundary_layer;
 use super::value::Entry;
 use super::{CaseError, Equations, Form, MeshSettings, Method, Reconstruction, Shape, Space};
 
@@ -80,7 +81,10 @@ pub fn refuse_beyond_finite_volumes(
         .map(|key| (key, "needs equal cells over flat ground"));
     let sources = ["sponge.rate", "forcing.file", "forcing.code", "boundary_layer.scheme"]
         .map(|key| (key, "has no source terms but gravity"));
-    match moved.into_iter().chain(sources).find(|(key, _)| document.get(key).is_some()) {
+    let has_scheme = resolve_boundary_layer::is_on(document)?;
+    let is_used =
+        |key| document.get(key).is_some() && (key != "boundary_layer.scheme" || has_scheme);
+    match moved.into_iter().chain(sources).find(|&(key, _)| is_used(key)) {
         Some((key, reason)) => Err(document
             .invalid(key, format!("cannot be used with `{SPACE}` = \"fv\", which {reason}"))),
         None => Ok(()),

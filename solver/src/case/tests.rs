@@ -212,6 +212,14 @@ fn the_form_belongs_to_the_conservative_equations() {
 }
 
 #[test]
+fn finite_volumes_take_a_boundary_layer_only_if_it_is_off() {
+    let text = format!("{MINIMAL}[boundary_layer]\nscheme = 'ysu'\nheat_flux = 100\n");
+    assert!(message(&text, &["method.space=fv"]).contains("no source terms"));
+    let case = load(&text, &["method.space=fv", "boundary_layer.scheme=none"]).unwrap();
+    assert!(case.boundary_layer.is_none());
+}
+
+#[test]
 fn a_path_is_relative_to_where_it_was_written() {
     let text = format!("{MINIMAL}[forcing]\nfile = 'drag.rs'");
     let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap();

@@ -19,6 +19,12 @@ fn widened<V: Copy + Into<f64>>(values: &[V]) -> Vec<f64> {
     values.iter().map(|&value| value.into()).collect()
 }
 
+/// The first bytes of a regular file.
+fn signature(path: &Path) -> Option<[u8; 4]> {
+    let mut start = [0; 4];
+    path.is_file().then(|| File::open(path)?.read_exact(&mut start))?.ok().map(|()| start)
+}
+
 /// Walks through a header. `netcdf3` sets memory aside for whatever count it reads there, so a damaged
 /// count must be found first, by running into the end of the file.
 struct Header(BufReader<File>);
@@ -64,20 +70,17 @@ impl Header {
 }
 
 impl Dataset {
-    /// Whether these first bytes are those of any kind of NetCDF.
-    pub fn is_netcdf(start: &[u8]) -> bool {
-        matches!(start, [b'C', b'D', b'F', 1 | 2 | 5, ..] | [0x89, b'H', b'D', b'F', ..])
+    /// Whether this is any kind of NetCDF. A pipe is not, since a look would use up its first bytes.
+    pub fn is_netcdf(path: &Path) -> bool {
+        matches!(signature(path), Some([b'C', b'D', b'F', 1 | 2 | 5] | [0x89, b'H', b'D', b'F']))
     }
 
     pub fn open(path: &Path) -> Result<Dataset, ImportError> {
-        let (mut start, mut bytes) = (Vec::new(), 0);
-        let peek = File::open(path).and_then(|file| {
-            bytes = file.metadata()?.len();
-            file.take(4).read_to_end(&mut start)
-        });
-        peek.map_err(|cause| ImportError::new(path, cause))?;
-        if Self::is_netcdf(&start) && !matches!(start[3], 1 | 2) {
-            let problem = "it is NetCDF-4 or CDF-5, and foehn reads classic NetCDF; convert it with `nccopy -k 64-bit-offset`";
+        let metadata = File::open(path).and_then(|file| file.metadata());
+        let bytes = metadata.map_err(|cause| ImportError::new(path, cause))?.len();
+        if Self::is_netcdf(path) && !matches!(signature(path), Some([.., 1 | 2])) {
+            let problem = "it is NetCDF-4 or CDF-5, and foehn reads classic NetCDF; convert it with \
+                           `nccopy -k 64-bit-offset`";
             return Err(ImportError::new(path, problem));
         }
         let reader =

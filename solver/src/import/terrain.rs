@@ -3,7 +3,6 @@
 use super::terrain_formats::{self, Table};
 use super::{Dataset, ImportError, text};
 use serde::Serialize;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 const MAX_TEXT_BYTES: u64 = 1 << 30;
@@ -38,18 +37,16 @@ impl TerrainFile {
         dimension: usize,
         on_sphere: bool,
     ) -> Result<Self, ImportError> {
-        let mut start = Vec::new();
-        let peek = std::fs::File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
-        peek.map_err(|cause| ImportError::new(path, cause))?;
-        let table = match (Dataset::is_netcdf(&start), &options.terrain_variable) {
-            (true, name) => terrain_formats::netcdf(path, name.as_deref(), on_sphere)?,
-            (false, Some(_)) => {
-                return Err(ImportError::new(
-                    path,
-                    "`mesh.terrain_variable` is for NetCDF, and this is text",
-                ));
+        let variable = options.terrain_variable.as_deref();
+        let table = if Dataset::is_netcdf(path) {
+            terrain_formats::netcdf(path, variable, on_sphere)?
+        } else {
+            let bytes = text::read_bytes(path, MAX_TEXT_BYTES)?;
+            if variable.is_some() {
+                let problem = "`mesh.terrain_variable` is for NetCDF, and this is text";
+                return Err(ImportError::new(path, problem));
             }
-            (false, None) => terrain_formats::text(path, &text::read_bytes(path, MAX_TEXT_BYTES)?)?,
+            terrain_formats::text(path, &bytes)?
         };
         Self::from_table(path, table, options, dimension, on_sphere)
     }
@@ -118,17 +115,21 @@ impl TerrainFile {
             let reach = OVERHANG + if self.on_sphere && axis == 1 { 0.5 } else { *margin };
             (-reach..=1.0 + reach).contains(&fraction).then_some((index, fraction.clamp(0.0, 1.0)))
         };
+        // A profile has no y to speak of.
+        let for_each_axis = |words: &dyn Fn(usize) -> String, between: &str| {
+            Vec::from_iter((0..axes[1].len().min(2)).map(words)).join(between)
+        };
         let fill = |what: String| {
             let problem = format!(
-                "{what} the mesh's node at {}, {}; set `mesh.terrain_fill` to the height to take there",
-                x as f32, y as f32
+                "{what} the mesh's node at {}; set `mesh.terrain_fill` to the height to take there",
+                for_each_axis(&|axis| ([x, y][axis] as f32).to_string(), ", ")
             );
             self.options.terrain_fill.ok_or_else(|| ImportError::new(&self.terrain_file, problem))
         };
         let (Some((i, across)), Some((j, up))) = (place(0, x), place(1, y)) else {
-            let [a, b] =
-                axes.each_ref().map(|line| format!("{} to {}", line[0], line[line.len() - 1]));
-            return fill(format!("it covers {a} by {b}, which leaves out"));
+            let span =
+                |axis: usize| format!("{} to {}", axes[axis][0], axes[axis][axes[axis].len() - 1]);
+            return fill(format!("it covers {}, which leaves out", for_each_axis(&span, " by ")));
         };
         let mut sum = 0.0;
         for (di, dj) in [(0, 0), (1, 0), (0, 1), (1, 1)] {

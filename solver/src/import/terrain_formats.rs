@@ -6,6 +6,8 @@ use std::path::Path;
 
 /// Heights that text files use for "none". No ground is so low.
 const MISSING_MARKERS: [f64; 4] = [-9999.0, -32767.0, -32768.0, -99999.0];
+/// Nor is any so far from sea level. Such markers are near the largest f32, rounded in many ways.
+const ABSURD_HEIGHT: f64 = 1e30;
 /// The most points that columns of text may imply, over the number that they have.
 const MOST_SPARSE: usize = 10;
 
@@ -120,7 +122,11 @@ fn esri(path: &Path, text: &str) -> Result<Table, ImportError> {
     // The first row is the northernmost.
     axes[1].reverse();
     let missing = header[9].unwrap_or(MISSING_MARKERS[0]);
-    heights.iter_mut().filter(|height| **height == missing).for_each(|height| *height = f64::NAN);
+    for height in &mut heights {
+        if *height == missing || height.abs() >= ABSURD_HEIGHT {
+            *height = f64::NAN;
+        }
+    }
     Ok(Table { axes, heights, margin: 0.5 })
 }
 
@@ -184,7 +190,7 @@ fn columns(path: &Path, text: &str) -> Result<Table, ImportError> {
         let [i, j] =
             [0, 1].map(|axis| axes[axis].partition_point(|&at| at < coordinate(&row.values, axis)));
         let height = Some(row.values[width - 1])
-            .filter(|height| !MISSING_MARKERS.contains(height) && height.abs() < 1e30);
+            .filter(|height| !MISSING_MARKERS.contains(height) && height.abs() < ABSURD_HEIGHT);
         let (height, earlier) =
             (height.unwrap_or(f64::NAN), std::mem::replace(&mut lines[j * across + i], row.line));
         if std::mem::replace(&mut heights[j * across + i], height).to_bits() != height.to_bits()

@@ -38,22 +38,37 @@ pub fn decode(bytes: &[u8]) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// Also with Fortran's D for the exponent, in quotes, or with a typeset minus. `NaN` and `NA` give NaN.
+/// Also with Fortran's D for the exponent, in quotes, or with a typeset minus. `NaN`, `NA` and
+/// `#N/A` give NaN.
 pub fn number(word: &str) -> Option<f64> {
     let word = word.trim_matches('"');
     let parsed =
         word.parse().ok().or_else(|| word.replace(['d', 'D'], "e").replace('−', "-").parse().ok());
     parsed
-        .or(word.eq_ignore_ascii_case("na").then_some(f64::NAN))
+        .or((word.eq_ignore_ascii_case("na") || word == "#N/A").then_some(f64::NAN))
         .filter(|value: &f64| !value.is_infinite())
 }
 
 /// A line's number, counted from 1, and its text.
 type Line<'a> = (usize, &'a str);
 
+/// What a spreadsheet writes for a formula that failed. Taken for a comment, it would hide a row.
+const CELL_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+
+fn without_comment(line: &str) -> &str {
+    let is_in_a_cell = |(before, rest): (&str, &str)| {
+        CELL_ERRORS.iter().any(|error| match error.strip_suffix('!') {
+            Some(stem) if rest.starts_with('!') => before.ends_with(stem),
+            _ => rest.starts_with(error),
+        })
+    };
+    let mut cuts = line.match_indices(['#', '!']).map(|(at, _)| line.split_at(at));
+    cuts.find(|&cut| !is_in_a_cell(cut)).map_or(line, |(content, _)| content)
+}
+
 /// The lines that are not blank or comments, without any comment.
 pub fn content_lines(text: &str) -> impl Iterator<Item = Line<'_>> {
-    let lines = text.lines().map(|line| line.split(['#', '!']).next().unwrap_or(""));
+    let lines = text.lines().map(without_comment);
     (1..).zip(lines).filter(|line| {
         !line.1.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';').is_empty()
     })
@@ -112,9 +127,14 @@ pub fn table<'a>(path: &Path, text: &'a str) -> Result<(Option<Line<'a>>, Vec<Ro
             .map_err(|problem| ImportError::at_line(path, line, problem))
     };
     let rows: Vec<Row> = lines.map(row).collect::<Result<_, _>>()?;
-    if rows.is_empty() {
-        Err(ImportError::new(path, "it has no rows of numbers"))
-    } else {
-        Ok((title, rows))
+    let Some(first) = rows.first() else {
+        return Err(ImportError::new(path, "it has no rows of numbers"));
+    };
+    // Above rows of two, a word and a number are a title like `Run 5`, unless they are cells.
+    if let Some((line, text)) = title.filter(|_| first.values.len() == 2)
+        && text.split_once([',', ';', '\t']).is_some_and(|(_, cell)| number(cell.trim()).is_some())
+    {
+        row((line, text))?;
     }
+    Ok((title, rows))
 }

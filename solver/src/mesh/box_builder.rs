@@ -40,11 +40,11 @@ impl Relief {
         }
     }
 
-    pub fn refuse_a_large_step(&self) -> Result<(), MeshError> {
+    pub fn refuse_a_large_step(&self, key: &'static str) -> Result<(), MeshError> {
         let limit = CLOSABLE_STEP * (self.extremes[0] + self.extremes[1]);
         match self.step {
             Some((mismatch, axis, at)) if mismatch > limit => {
-                Err(MeshError::TerrainNotPeriodic { axis: axis.name(), mismatch, limit, at })
+                Err(MeshError::TerrainNotPeriodic { key, axis: axis.name(), mismatch, limit, at })
             }
             _ => Ok(()),
         }
@@ -82,7 +82,8 @@ pub fn build(
         relief = Map { terrain, ..map }.place_nodes(&mut mesh)?;
         // Upright columns that end below the lid cannot fold.
         if shape.warp.is_some() {
-            mesh.refuse_inverted_elements("`mesh.terrain`, on top of `mesh.warp`,")?;
+            let key = settings.terrain_key();
+            mesh.refuse_inverted_elements(&format!("`{key}`, on top of `mesh.warp`,"))?;
         }
     }
     Ok((mesh, relief))

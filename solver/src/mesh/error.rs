@@ -12,7 +12,7 @@ pub enum MeshError {
         "{cause} inverts or flattens element {element}, at the node that moves to {at}; make it \
          gentler"
     )]
-    Inverted { cause: &'static str, element: usize, at: Location },
+    Inverted { cause: String, element: usize, at: Location },
     #[error("`mesh.stretch` must leave z = {end} in place, but moves it to {image:?}")]
     StretchMovesEnd { end: f64, image: f64 },
     #[error(
@@ -20,15 +20,21 @@ pub enum MeshError {
          and {:?}", .edges[0], .edges[1], .images[0], .images[1]
     )]
     StretchNotRising { edges: [f64; 2], images: [f64; 2] },
-    #[error("`mesh.terrain` is {height:?} at {at}; it must be finite, and above {floor:e} m")]
-    TerrainOutOfRange { height: f64, floor: f64, at: Location },
-    #[error("`mesh.terrain` is {height:?} at {at}, and so reaches the lid, {depth} m above")]
-    TerrainThroughLid { height: f64, depth: f64, at: Location },
+    #[error("`{key}` is {height:?} at {at}; it must be finite, and above {floor:e} m")]
+    TerrainOutOfRange { key: &'static str, height: f64, floor: f64, at: Location },
+    #[error("`{key}` is {height:?} at {at}, and so reaches the lid, {depth} m above")]
+    TerrainThroughLid { key: &'static str, height: f64, depth: f64, at: Location },
     #[error(
-        "`mesh.terrain` must be periodic in {axis}, but differs by {mismatch:.2e} m between the \
+        "`{key}` must be periodic in {axis}, but differs by {mismatch:.2e} m between the \
          two sides at {at}; at most {limit:.2e} m, a thousandth of its relief, can be closed"
     )]
-    TerrainNotPeriodic { axis: &'static str, mismatch: f64, limit: f64, at: Location },
+    TerrainNotPeriodic {
+        key: &'static str,
+        axis: &'static str,
+        mismatch: f64,
+        limit: f64,
+        at: Location,
+    },
     #[error(
         "`mesh.warp` must keep the periodic sides in {axis} a translation apart, but they differ \
          from that by {mismatch:.2e} m at {at}"

@@ -79,7 +79,7 @@ impl Mesh {
             }
         })?;
         ranks.max_each(&mut relief.extremes);
-        ranks.agree(relief.refuse_a_large_step())?;
+        ranks.agree(relief.refuse_a_large_step(settings.terrain_key()))?;
         let Bounds { lower, mut upper } = mesh.own_bounds(settings);
         let mut negated = lower.map(|coordinate| -coordinate);
         ranks.max_each(&mut negated);
@@ -119,13 +119,13 @@ impl Mesh {
     }
 
     /// `cause` is the key that last moved the nodes.
-    fn refuse_inverted_elements(&self, cause: &'static str) -> Result<(), MeshError> {
+    fn refuse_inverted_elements(&self, cause: &str) -> Result<(), MeshError> {
         let failure = (0..self.element_count()).into_par_iter().find_map_first(|element| {
             let jacobians = self.jacobians(element);
             let least = FLATNESS_TOLERANCE * jacobians.iter().copied().fold(0.0, f64::max);
             let node = jacobians.iter().position(|&j| !j.is_finite() || j <= least)?;
             Some(MeshError::Inverted {
-                cause,
+                cause: cause.to_owned(),
                 element: self.part.number(element),
                 at: self.location(element, node),
             })

@@ -57,7 +57,7 @@ pub fn build(settings: &MeshSettings, radius: f64, ranks: Ranks) -> Result<Mesh,
         }
     }
     if terrain.is_some() {
-        mesh.refuse_inverted_elements("`mesh.terrain`")?;
+        mesh.refuse_inverted_elements(&format!("`{}`", settings.terrain_key()))?;
     }
     Ok(mesh)
 }

@@ -60,11 +60,12 @@ impl<'a> Terrain<'a> {
             (Some(table), _) => table.height_at(at.coordinates)?,
             (None, formula) => formula.as_ref().map_or(0.0, |formula| formula.at(at.coordinates)),
         };
+        let key = self.settings.terrain_key();
         if !height.is_finite() || height <= self.floor {
-            return Err(MeshError::TerrainOutOfRange { height, floor: self.floor, at });
+            return Err(MeshError::TerrainOutOfRange { key, height, floor: self.floor, at });
         }
         if height >= (1.0 - TOLERANCE) * self.depth {
-            return Err(MeshError::TerrainThroughLid { height, depth: self.depth, at });
+            return Err(MeshError::TerrainThroughLid { key, height, depth: self.depth, at });
         }
         Ok(height)
     }

@@ -34,6 +34,22 @@ pub struct Ruler {
 }
 
 impl Ruler {
+    pub fn longitude(degrees: Range<f64>) -> Ruler {
+        Ruler { label: "longitude (°E)".to_owned(), range: degrees, step: Some(60.0) }
+    }
+
+    pub fn latitude(degrees: Range<f64>) -> Ruler {
+        Ruler { label: "latitude (°N)".to_owned(), range: degrees, step: Some(30.0) }
+    }
+
+    /// Marked in the unit that suits `typical`. Both ranges are in m.
+    pub fn length(name: &str, range: Range<f64>, typical: &Range<f64>) -> Ruler {
+        let is_long = typical.start.abs().max(typical.end.abs()) >= 1e4;
+        let (unit, metres) = if is_long { ("km", 1e3) } else { ("m", 1.0) };
+        let range = range.start / metres..range.end / metres;
+        Ruler { label: format!("{name} ({unit})"), range, step: None }
+    }
+
     fn axis(&self) -> RangedCoordf64 {
         self.range.clone().into()
     }

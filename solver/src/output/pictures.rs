@@ -158,21 +158,10 @@ pub fn title(quantity: &str, time: f64) -> String {
 
 fn rulers(mesh: &Mesh, bounds: &Bounds, upward: Axis) -> [Ruler; 2] {
     if mesh.is_sphere() {
-        return [("longitude (°E)", 180.0, 60.0), ("latitude (°N)", 90.0, 30.0)].map(
-            |(label, end, step)| Ruler {
-                label: label.to_owned(),
-                range: -end..end,
-                step: Some(step),
-            },
-        );
+        return [Ruler::longitude(-180.0..180.0), Ruler::latitude(-90.0..90.0)];
     }
-    let in_kilometres = bounds.lower[0].abs().max(bounds.upper[0].abs()) >= 1e4;
-    let (unit, metres) = if in_kilometres { ("km", 1e3) } else { ("m", 1.0) };
-    [Axis::X, upward].map(|axis| Ruler {
-        label: format!("{} ({unit})", axis.name()),
-        range: bounds.lower[axis as usize] / metres..bounds.upper[axis as usize] / metres,
-        step: None,
-    })
+    let range = |axis: Axis| bounds.lower[axis as usize]..bounds.upper[axis as usize];
+    [Axis::X, upward].map(|axis| Ruler::length(axis.name(), range(axis), &range(Axis::X)))
 }
 
 /// Pixels, and the cells of a lattice at whose centres a field is sampled.

@@ -85,15 +85,12 @@ impl Plot {
         let rulers = [0, 1].map(|i| {
             let (name, _, line) = &axes[i];
             let half = (line[1] - line[0]) / 2.0;
-            let (lower, upper) = (line[0] - half, line[line.len() - 1] + half);
-            let (unit, scale) = match *name {
-                "lon" => ("°E", 1.0),
-                "lat" => ("°N", 1.0),
-                _ if lower.abs().max(upper.abs()) >= 1e4 => ("km", 1e3),
-                _ => ("m", 1.0),
-            };
-            let step = name.starts_with('l').then_some(if *name == "lon" { 60.0 } else { 30.0 });
-            Ruler { label: format!("{name} ({unit})"), range: lower / scale..upper / scale, step }
+            let range = line[0] - half..line[line.len() - 1] + half;
+            match *name {
+                "lon" => Ruler::longitude(range),
+                "lat" => Ruler::latitude(range),
+                _ => Ruler::length(name, range.clone(), &range),
+            }
         });
         let extent = |i: usize| axes[i].2[axes[i].2.len() - 1] - axes[i].2[0];
         let (width, height) = raster_size(if on_sphere { 2.0 } else { extent(0) / extent(1) });
@@ -153,22 +150,16 @@ impl Plot {
         encoded.map_err(|cause| ImportError::new(&self.path, cause))
     }
 
-    /// The record at `time`, to rounding.
+    /// The record at `time`, to the rounding of single precision, in which messages give times.
     pub fn record_at(&self, time: f64) -> Result<usize, ImportError> {
-        self.times.iter().position(|known| (known - time).abs() <= 1e-6 * time.abs()).ok_or_else(
-            || {
-                let nearest = self
-                    .times
-                    .iter()
-                    .copied()
-                    .min_by(|a, b| (a - time).abs().total_cmp(&(b - time).abs()));
-                let hint =
-                    nearest.map(|nearest| format!("; the nearest is at {}", short_number(nearest)));
-                ImportError::new(
-                    &self.path,
-                    format!("it has no record at t = {time}{}", hint.unwrap_or_default()),
-                )
-            },
-        )
+        let distance = |record: &usize| (self.times[*record] - time).abs();
+        let nearest = (0..self.times.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let is_close = |record: &usize| distance(record) <= 1e-6 * self.times[*record].abs();
+        nearest.filter(is_close).ok_or_else(|| {
+            let hint = nearest.map_or(String::new(), |record| {
+                format!("; the nearest is at {}", short_number(self.times[record]))
+            });
+            ImportError::new(&self.path, format!("it has no record at t = {time}{hint}"))
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! The files that users bring, and the tools with which they open the results.
 
+mod manual;
 mod meshes;
 mod saved;
 mod soundings;
@@ -35,6 +36,15 @@ const CUBE: &[&str] = &[
     "mesh.warp=x,y,z",
 ];
 
+/// Overrides that make [`CASE`] a shell at rest, and take no step.
+const SPHERE: &[&str] = &[
+    "mesh.kind=sphere",
+    "mesh.top=9000",
+    "mesh.elements=[1,1]",
+    "initial.theta_perturbation=0",
+    "time.end=0",
+];
+
 fn case(overrides: &[&str]) -> Foehn {
     Foehn::simulate("case.toml", "cpu").file("case.toml", CASE).set(overrides)
 }
@@ -42,9 +52,7 @@ fn case(overrides: &[&str]) -> Foehn {
 /// The command must refuse its input, with one message that has all of `words`.
 #[track_caller]
 fn refused(foehn: Foehn, words: &[&str]) {
-    let Outcome { status, stderr, .. } = foehn.run();
-    assert_eq!((status, stderr.matches("error:").count()), (2, 1), "{words:?}\n{stderr}");
-    assert!(words.iter().all(|word| stderr.contains(word)), "expected {words:?} in:\n{stderr}");
+    foehn.fail(2, words);
 }
 
 fn positions(run: &Outcome) -> Vec<[f64; 3]> {
@@ -97,7 +105,8 @@ fn survives_damage(name: &str, clean: &[u8], command: impl Fn() -> Foehn) {
         // No steps, since a valid file may well describe an unstable run.
         let run = command().set(&["time.end=0"]).file(name, bytes).run();
         // A height that is read rightly may still reach the lid.
-        let is_explained = run.stderr.contains(name) || run.stderr.contains("reaches the lid");
+        let is_explained =
+            run.stderr.contains(name) || run.stderr.contains("`mesh.terrain_file` is");
         let is_refused = run.status == 2 && is_explained;
         assert!(run.status == 0 || is_refused, "{name}, seed {seed}: {}", run.stderr);
         refusals += usize::from(is_refused);

@@ -95,9 +95,21 @@ def unstructured(dimension, size):
     gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", 0)
 
 
+def valley():
+    """The example of the manual."""
+    page = (Path(__file__).parents[3] / "docs/files.md").read_text(encoding="utf-8")
+    Path("example.geo").write_text(page.split("```geo")[1].split("```")[0])
+    gmsh.clear()
+    gmsh.open("example.geo")
+    mesh.generate(2)
+    save("valley")
+    gmsh.option.setNumber("Mesh.ElementOrder", 1)
+
+
 def main():
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
+    valley()
     for dimension in (2, 3):
         box(dimension, periodic=True)
         model.addPhysicalGroup(dimension, [1], 2, "fluid")

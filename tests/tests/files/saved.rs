@@ -61,6 +61,13 @@ fn a_case_is_the_same_however_it_is_saved() {
 }
 
 #[test]
+fn look_alikes_in_a_pasted_case_are_named() {
+    let pasted = |from, to| case(&[]).file("case.toml", CASE.replace(from, to));
+    refused(pasted("order = 3", "order =\u{A0}3"), &["case.toml:5:", "no-break space"]);
+    refused(pasted("\"dg\"", "“dg”"), &["case.toml:8:", "curly quotes"]);
+}
+
+#[test]
 fn a_path_in_a_case_is_relative_to_the_case() {
     let text = format!("{CASE}[reference]\nfile = \"my data/sounding\"\n");
     let run = Foehn::simulate("my runs/a.toml", "cpu").file("my runs/a.toml", text);
@@ -79,6 +86,12 @@ fn what_is_beyond_a_limit_is_refused() {
     refused(case(&["mesh.kind=gmsh", &set("mesh.file")]), &["limit of 4096 MiB"]);
     let nested = format!("initial.u={}x{}", "(".repeat(101), ")".repeat(101));
     refused(case(&[&nested]), &["nested more than 100"]);
+    let endless = "#[kernel]\nfn k(y: &mut [f32]) { for _ in outer(1) {\n\
+                   #[unroll] for i in 0..1_000_000 { y[i] = 0.0; }\n} }";
+    refused(
+        Foehn::new("kernel check k.rs").file("k.rs", endless),
+        &["k.rs:3:", "too large: it takes more than 400000 operations", "unroll less"],
+    );
     refused(case(&["mesh.elements=[100000,100000]"]), &["the limit is 2147483647"]);
     // The vectors of this solver would take tens of terabytes.
     let gmres = ["time.integrator=ark2", "implicit.solver=gmres", "implicit.restart=200"];

@@ -50,6 +50,8 @@ fn a_doubtful_sounding_is_refused_with_its_line() {
         ("10.0 5.0", "5.0", ":3:", "expected 5 numbers"),
         ("292.0", "29z.0", ":3:", "`29z.0` is not a number"),
         ("292.0", "NaN", ":3:", "missing"),
+        ("400.0", "#DIV/0!", ":3:", "`#DIV/0!` is not a number"),
+        ("400.0", "#N/A", ":3:", "missing"),
         ("13.0", "-999", ":4:", "missing value"),
         ("1200.0", "900.0", ":", "to 900 m"),
         (SOUNDING, "", ":", "no rows"),

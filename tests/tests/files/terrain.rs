@@ -88,12 +88,34 @@ fn a_profile_gives_the_ground_of_a_slice() {
 }
 
 #[test]
+fn a_spoilt_first_row_of_a_profile_is_not_a_title() {
+    let profile = |text| case(&["mesh.terrain_file=p"]).file("p", text);
+    refused(profile("x,h\nn/a,9\n0,25\n1000,75\n"), &["p:2:", "`n/a` is not a number"]);
+    refused(profile("Run 5\n250,0\n1000,75\n"), &["covers 250 to 1000, which", "node at 0;"]);
+}
+
+#[test]
+fn terrain_from_a_pipe_keeps_its_first_bytes() {
+    let run = case(&["mesh.terrain_file=/dev/stdin"]).piped("1000 75\n250 0\n0 25\n");
+    assert_same_nodes(run, &case(&["mesh.terrain=abs(x - 250)/10"]).succeed());
+}
+
+#[test]
+fn unusable_heights_are_blamed_on_the_key_of_the_file() {
+    let profile = |text| case(&["mesh.terrain_file=p"]).file("p", text);
+    refused(profile("0 0\n1000 1000"), &["`mesh.terrain_file` is 1000.0", "reaches the lid"]);
+    refused(profile("0 -1e13\n1000 0"), &["`mesh.terrain_file` is", "must be finite, and above"]);
+    let slope = profile("0 0\n1000 50").set(&["mesh.periodic=x"]);
+    refused(slope, &["`mesh.terrain_file` must be periodic in x"]);
+    let cliff = profile("0 0\n900 0\n1000 900\n2000 900").set(&["mesh.warp=x + z, z"]);
+    refused(cliff, &["`mesh.terrain_file`, on top of `mesh.warp`, inverts"]);
+}
+
+#[test]
 fn a_global_map_wraps_round_the_sphere() {
     let point = |lon: i32, lat: i32| format!("{lon} {lat} {}\n", 100 + lon.abs() + lat);
     let map: String = (-2..2).flat_map(|i| (-1..=1).map(move |j| point(90 * i, 90 * j))).collect();
-    let sphere = ["mesh.kind=sphere", "mesh.top=9000", "mesh.elements=[1,1]", "time.end=0"];
-    let run = case(&sphere).set(&["initial.theta_perturbation=0", "mesh.terrain_file=map"]);
-    let run = run.file("map", map).succeed();
+    let run = case(SPHERE).set(&["mesh.terrain_file=map"]).file("map", map).succeed();
     let [lon, lat, height] = ["lon", "lat", "height"].map(|name| run.variable(name));
     let ground: Vec<_> = (0..lon.len()).filter(|&i| height[i] < 1000.0).collect();
     assert_eq!(ground.len(), 6 * 16);
@@ -112,8 +134,10 @@ fn a_missing_height_is_refused_or_filled_as_asked() {
     let point = "250.0 0.0 0.0\n";
     let texts = [
         esri().replace(" 0 ", " -1 "),
+        esri().replace("value -1", "value -3.4028234663852886e38").replace(" 0 ", " -3.402823e38 "),
         xyz().replace(point, ""),
         xyz().replace(point, "250 0 NaN\n"),
+        xyz().replace(point, "250 0 #N/A # a lake!\n"),
         xyz().replace(point, "250 0 -9999\n"),
         xyz().replace(point, "250 0 \n").replace(' ', ","),
     ];

@@ -14,10 +14,28 @@ const WINDS: [&str; 2] = [
     "initial.u=(x/500)^3 - (z/600)^3 + x*z/1e6 + (y/700)^2 * x/900",
 ];
 
+/// With any terrain, a sphere shares its kernels with the tests of terrain files.
+const RIDGE: &str = "mesh.terrain=2000 * cos(lat)^2 * cos(lon)^2";
+
 #[test]
 fn xarray_and_vtk_find_the_initial_wind() {
     python("open_results.py", &["2", "vtk"], &recorded(&[], WINDS[0]).path(""));
     python("open_results.py", &["3", "vtk"], &recorded(CUBE, WINDS[1]).path(""));
+}
+
+#[test]
+fn vtk_finds_the_nodes_of_a_sphere_with_terrain() {
+    let winds = ["initial.u=10 * cos(lat) + z / 1000", "initial.v=sin(lon) * cos(lat)^2"];
+    let run = case(SPHERE).set(&winds).set(&[RIDGE, "output.formats=nodes,vtk"]).succeed();
+    python("open_cells.py", &["sphere"], &run.path(""));
+}
+
+#[test]
+fn vtk_finds_the_cells_of_finite_volumes() {
+    let run = Foehn::simulate("rising-bubble", "cpu")
+        .set(&["method.space=fv", "mesh.elements=20,20", "mesh.upper=1000,600", "time.end=0"])
+        .set(&["initial.u=x / 100 + z / 30", "output.formats=nodes,vtk"]);
+    python("open_cells.py", &["volumes"], &run.succeed().path(""));
 }
 
 #[test]
@@ -86,6 +104,31 @@ fn plot_draws_a_flat_run_and_keeps_earlier_pictures() {
     assert_eq!(red_sides(&run, "--field u"), [[0, 1]]);
     assert!(plot(&run, "").succeed().stdout.trim().ends_with("plot-2.png"));
     refused(plot(&run, "--at y=0"), &["2-D"]);
+}
+
+#[test]
+fn plot_draws_maps_and_sections_of_a_sphere() {
+    let winds = ["initial.u=sin(lon) * cos(lat) * (z - 3000) / 1000", "initial.v=sin(lat)"];
+    let run = case(SPHERE).set(&winds).set(&["mesh.terrain=0", "output.formats=grid"]).succeed();
+    assert_eq!(red_sides(&run, "--field u"), [[-1, 0]]);
+    assert_eq!(red_sides(&run, "--field u --at z=9000"), [[1, 0]]);
+    assert_eq!(red_sides(&run, "--field v"), [[0, 1]]);
+    assert_eq!(red_sides(&run, "--field u --at lon=90"), [[0, 1]]);
+    assert_eq!(red_sides(&run, "--field u --at lon=-90"), [[0, -1]]);
+    assert_eq!(red_sides(&run, "--field v --at lon=0"), [[1, 0]]);
+    refused(plot(&run, "--at lat=120"), &["lat runs from -90 to 90"]);
+}
+
+#[test]
+fn plot_tells_close_records_apart_on_a_late_clock() {
+    let late = ["time.start=1e5", "time.end=100000.02"];
+    let run = recorded(&late, "initial.u=sin(x / 100)");
+    let picture = |options| {
+        let plotted = plot(&run, options).succeed();
+        std::fs::read(plotted.path(plotted.stdout.trim())).unwrap()
+    };
+    assert!(picture("--time 100000.02") == picture(""));
+    assert!(picture("--time 100000.01") != picture("--time 100000"));
 }
 
 #[test]
