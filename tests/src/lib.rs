@@ -47,9 +47,20 @@ pub fn devices() -> Vec<Device> {
     ["check", "cpu", "opencl", "cuda"].into_iter().filter_map(device).collect()
 }
 
-/// The code in the pages about the language runs as doctests.
+/// The manual's Rust code runs as doctests. In these pages, rustdoc also takes an indented block for
+/// Rust, so anything else must be fenced with its language.
 #[cfg(doctest)]
 mod pages {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../docs/boundary-layer.md")]
+    struct BoundaryLayer;
+    #[doc = include_str!("../../docs/devices.md")]
+    struct Devices;
+    #[doc = include_str!("../../docs/files.md")]
+    struct Files;
+    #[doc = include_str!("../../docs/tuning.md")]
+    struct Tuning;
     #[doc = include_str!("../../docs/language.md")]
     struct Language;
     #[doc = include_str!("../../docs/tutorial.md")]
