@@ -40,8 +40,12 @@ pub fn profile<T: Real>(for_heat: bool, per_length: T, height: T, roughness: T) 
 pub fn similarity<T: Real>(is_of_flux: bool, target: T, height: T, roughness: [T; 2]) -> [T; 3] {
     let (mut lower, mut upper): (T, T) = if target <= 0.0 { (-100.0, 0.0) } else { (0.0, 100.0) };
     let mut found = [0.0; 3];
-    for _ in 0..if T::MANTISSA_DIGITS > 24 { 50 } else { 30 } {
-        let middle = 0.5 * (lower + upper);
+    // A downward flux can have three roots, of which the least continues the neutral state. It lies
+    // below the first peak of ζ/F_m³, which is close to this, so the first cut is made there.
+    let peak = if is_of_flux { 0.1 * (1.0 + height / roughness[0]).ln() } else { 0.0 };
+    for cut in 0..if T::MANTISSA_DIGITS > 24 { 50 } else { 30 } {
+        let middle =
+            if is_of_flux && cut == 0 && target > 0.0 { peak } else { 0.5 * (lower + upper) };
         let momentum = profile(false, middle / height, height, roughness[0]);
         let heat = profile(true, middle / height, height, roughness[1]);
         if middle * if is_of_flux { momentum.recip() } else { heat } < target * momentum * momentum
@@ -89,6 +93,21 @@ mod tests {
         results.to_vec().unwrap()
     }
 
+    #[track_caller]
+    fn assert_near(found: Vec<f64>, expected: [f64; 3], tolerance: f64) {
+        assert!((0..3).all(|k| (found[k] - expected[k]).abs() < tolerance), "{found:?}");
+    }
+
+    #[test]
+    fn a_downward_flux_gets_the_least_stable_of_its_roots() {
+        // The peak of ζ/F_m³ is 8.9e-4, at ζ = 0.57, and the trough after it 6.7e-4.
+        for (target, range) in [(7e-4, 0.0..0.57), (8.8e-4, 0.0..0.57), (9.2e-4, 10.0..100.0)] {
+            let found = evaluate(true, target);
+            assert!(range.contains(&found[0]), "{target}: {found:?}");
+            assert!((found[0] / found[1].powi(3) / target - 1.0).abs() < 1e-10);
+        }
+    }
+
     #[test]
     fn similarity_matches_independent_values() {
         for (richardson, expected) in [
@@ -98,14 +117,13 @@ mod tests {
             (0.05, [0.34303017, 7.44493237, 8.07902963]),
             (0.5, [14.36058841, 25.69039275, 22.97943026]),
         ] {
-            // The values have eight decimals. A target made from them is off by up to 2e-8 of itself,
-            // and z/L by several times that.
+            // The values have eight decimals.
+            assert_near(evaluate(false, richardson), expected, 1e-8);
+            // Their rounding changes this target by up to 2e-8 of itself, and z/L by several times that.
             let of_flux = expected[0] / expected[1].powi(3);
-            for (found, tolerance) in
-                [(evaluate(false, richardson), 1e-8), (evaluate(true, of_flux), 1e-6)]
-            {
-                let is_close = (0..3).all(|k| (found[k] - expected[k]).abs() < tolerance);
-                assert!(is_close, "{richardson}: {found:?}");
+            // The flux of the most stable row has a lesser root too.
+            if richardson < 0.5 {
+                assert_near(evaluate(true, of_flux), expected, 1e-6);
             }
         }
     }
