@@ -1,7 +1,7 @@
 //! Loads and stores: plain where lanes are adjacent, and routed or gathered where they are not.
 
 use super::lanes::Lanes;
-use super::{ALL, Writer};
+use super::{ALL, Writer, prefetch};
 use crate::codegen::memory_name;
 use foehn_kernel_dsl::ir::{Address, MemoryId, Op, Space, Statement, Value};
 use foehn_kernel_dsl::{BinaryOp, ScalarType};
@@ -27,8 +27,19 @@ impl Place {
 }
 
 impl Writer<'_> {
-    /// A per-item array holds one vector for each element, so its lanes are always adjacent.
     fn place(&mut self, memory: MemoryId, address: &Address) -> Place {
+        let (mut place, uniform) = self.split(memory, address);
+        if !uniform.is_empty() {
+            let offset = uniform
+                .iter()
+                .fold(place.base.clone(), |pointer, term| format!("at({pointer}, {term})"));
+            place.base = self.remembered("p", offset);
+        }
+        place
+    }
+
+    /// The place without its uniform terms, and those.
+    fn split(&self, memory: MemoryId, address: &Address) -> (Place, Vec<String>) {
         let mut place = Place {
             base: memory_name(self.kernel, memory),
             scale: 1,
@@ -36,6 +47,7 @@ impl Writer<'_> {
             varying: Vec::new(),
         };
         let mut uniform = Vec::new();
+        // A per-item array holds one vector for each element, so its lanes are always adjacent.
         if let Space::Private { length, items } = &self.kernel.memory(memory).space {
             (place.scale, place.stride) = (self.width, 1);
             uniform.extend(items.as_ref().map(|_| format!("slot * {}", length * self.width)));
@@ -54,13 +66,7 @@ impl Writer<'_> {
             }
             uniform.push(format!("{}.wrapping_mul({coefficient})", self.scalar(value)));
         }
-        if !uniform.is_empty() {
-            let offset = uniform
-                .iter()
-                .fold(place.base.clone(), |pointer, term| format!("at({pointer}, {term})"));
-            place.base = self.remembered("p", offset);
-        }
-        place
+        (place, uniform)
     }
 
     /// Names `definition`, once in each scope. Sharing keeps the text, and so rustc's work, small.
@@ -94,6 +100,21 @@ impl Writer<'_> {
         self.remembered("r", route)
     }
 
+    /// Asks for what a contiguous access will reach soon, once in each scope.
+    fn look_ahead(&mut self, memory: MemoryId, address: &Address, pointer: &str) {
+        let walks = |index| prefetch::walks(self.kernel, memory, address, index);
+        if self.prefetches.follows_walks && self.fastest.is_some_and(walks) {
+            let lead = prefetch::WALK_LEAD_BYTES;
+            self.remembered("_", format!("prefetch(at({pointer}.cast::<u8>(), {lead}))"));
+        }
+    }
+
+    /// Puts the route of a later access in scope.
+    pub(super) fn prepare_route(&mut self, memory: MemoryId, address: &Address) {
+        let place = self.split(memory, address).0;
+        self.route(&place);
+    }
+
     pub(super) fn load(
         &mut self,
         value: Value,
@@ -113,7 +134,13 @@ impl Writer<'_> {
         let loaded = match place.stride {
             0 if self.analysis.lanes(value) == Lanes::Uniform => format!("*{pointer}"),
             0 => self.helpers.splat(ty, &format!("*{pointer}")),
-            1 => self.helpers.load(ty, &pointer, (self.mask != ALL).then_some(&self.mask)),
+            1 => {
+                self.look_ahead(memory, address, &pointer);
+                // Scratch has margins, and a load without a mask can be an instruction's operand.
+                let is_global = matches!(self.kernel.memory(memory).space, Space::Global { .. });
+                let mask = (is_global && self.mask != ALL).then_some(self.mask.as_str());
+                self.helpers.load(ty, &pointer, mask)
+            }
             _ => {
                 let indices = self.indices(&place);
                 self.helpers.gather(ty, &pointer, &indices, &self.mask)
@@ -174,6 +201,7 @@ impl Writer<'_> {
             }
             0 => format!("*{pointer} = {}", self.lane(value, &format!("last_on({})", self.mask))),
             1 => {
+                self.look_ahead(memory, address, &pointer);
                 self.helpers.store(ty, &pointer, &vector, (self.mask != ALL).then_some(&self.mask))
             }
             _ => {

@@ -5,6 +5,7 @@
 
 mod expression;
 mod helpers;
+mod hoist;
 mod intrinsics;
 mod lanes;
 mod memory;
@@ -12,7 +13,7 @@ mod prefetch;
 
 use super::{Code, entry_name, memory_name};
 use crate::cpu::Simd;
-use foehn_kernel_dsl::ir::{self, Inner, Kernel, MemoryId, Parameter, Space, Statement, Value};
+use foehn_kernel_dsl::ir::{self, Inner, Kernel, MemoryId, Op, Parameter, Space, Statement, Value};
 use foehn_kernel_dsl::{Comparison, ScalarType};
 use foehn_templates::Template;
 use helpers::Helpers;
@@ -22,6 +23,9 @@ use std::collections::HashMap;
 
 /// The mask outside any varying branch, when the lanes are full.
 const ALL: &str = "ALL";
+/// The widest vector, in bytes. With this much around the scratch arrays, a vector that has one lane
+/// in an array can be loaded whole.
+const SCRATCH_MARGIN: usize = 128;
 
 pub(crate) struct Generated {
     pub source: String,
@@ -59,6 +63,7 @@ pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
         declared_under: vec![String::new(); kernel.variables.len()],
         in_scope: HashMap::new(),
         fetched: Vec::new(),
+        fastest: None,
         names: 0,
     };
     let (bindings, scratch_bytes) = bindings(kernel, width);
@@ -104,7 +109,7 @@ fn bindings(kernel: &Kernel, width: u64) -> (String, usize) {
             }
         });
     }
-    let mut bytes = 0;
+    let mut bytes = SCRATCH_MARGIN;
     for (id, memory) in kernel.memories.iter().enumerate() {
         let length: u64 = match &memory.space {
             Space::Shared(extents) => extents.iter().product(),
@@ -120,7 +125,7 @@ fn bindings(kernel: &Kernel, width: u64) -> (String, usize) {
         ));
         bytes += (length as usize * memory.element.bytes()).next_multiple_of(64);
     }
-    (code.text, bytes)
+    (code.text, bytes + SCRATCH_MARGIN)
 }
 
 struct Writer<'a> {
@@ -138,6 +143,8 @@ struct Writer<'a> {
     in_scope: HashMap<String, String>,
     /// Loads that were done early, together with another.
     fetched: Vec<Value>,
+    /// The index of this inner loop that changes from one vector to the next.
+    fastest: Option<Value>,
     names: usize,
 }
 
@@ -201,8 +208,26 @@ impl Writer<'_> {
             Lanes::Uniform => format!("!{}", self.scalar(holds)),
             _ => format!("{failed} != 0"),
         };
-        self.code
-            .line(format_args!("if {test} {{ return fail(report, {fault}, {index}, {limit}); }}"));
+        let exact = format!("if {test} {{ return fail(report, {fault}, {index}, {limit}); }}");
+        self.code.line(match self.near_limit(holds) {
+            Some(is_near) => format!("if {is_near} {{ seldom(); {exact} }}"),
+            None => exact,
+        });
+    }
+
+    /// For `index < limit` with evenly rising lanes, a scalar test that is false if all lanes pass.
+    /// It leaves the vector units to the arithmetic.
+    fn near_limit(&self, holds: Value) -> Option<String> {
+        let Op::Compare(Comparison::Lt, index, limit) = self.kernel.node(holds).op else {
+            return None;
+        };
+        let (Lanes::Linear(stride), Lanes::Uniform) =
+            (self.analysis.lanes(index), self.analysis.lanes(limit))
+        else {
+            return None;
+        };
+        let span = stride.checked_mul(self.width - 1)?;
+        Some(format!("{} >= {}.saturating_sub({span})", self.scalar(index), self.scalar(limit)))
     }
 
     fn branch(&mut self, condition: Value, then: &[Statement], otherwise: &[Statement]) {
@@ -235,6 +260,8 @@ impl Writer<'_> {
         if self.analysis.diverges(each) {
             self.mask = self.fresh("k");
             self.code.line(format_args!("let mut {} = {outside};", self.mask));
+        } else {
+            self.hoist_routes(each);
         }
         match each.trips {
             Some(trips) if self.analysis.lanes(trips) == Lanes::Uniform => {
@@ -286,7 +313,9 @@ impl Writer<'_> {
             self.code
                 .line(format_args!("let {} = first_lanes({extent} - v{});", self.mask, lane.0));
         }
+        self.fastest = Some(leading.last().filter(|_| chunks == 1).map_or(lane, |index| index.0));
         self.statements(&inner.body);
+        self.fastest = None;
         ALL.clone_into(&mut self.mask);
         inner.indices.iter().for_each(|_| self.code.close());
     }

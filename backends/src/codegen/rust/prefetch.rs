@@ -2,14 +2,19 @@
 //!
 //! A kernel with several inner loops reads each field in a burst, then computes with the memory
 //! idle. So the cache lines of the fields that it will need next are requested a few at a time,
-//! evenly over all of its loops.
+//! evenly over all of its loops. Any other kernel asks for what lies a little ahead of each access that
+//! walks through memory, as the processor by itself keeps too few lines in flight.
 
 use super::vector_count;
 use crate::codegen::memory_name;
-use foehn_kernel_dsl::ir::{self, Inner, Kernel, MemoryId, Op, Shape, Space, Statement};
+use foehn_kernel_dsl::ir::{self, Address, Inner, Kernel, MemoryId, Op, Shape, Space, Statement};
 use std::collections::HashMap;
 
 const LINE_BYTES: u64 = 64;
+/// How far ahead a walk is requested: about what arrives in one latency of memory.
+pub(super) const WALK_LEAD_BYTES: u64 = 3072;
+/// A walk's longest step.
+const WALK_STEP_BYTES: u64 = 512;
 /// More would be a burst again, and the processor drops what it has no room for.
 const MOST_REQUESTS_PER_STEP: f64 = 0.5;
 /// A guess, for loops whose length is known only at launch.
@@ -17,7 +22,11 @@ const UNKNOWN_TRIPS: u64 = 16;
 
 /// Lines of code to put before certain statements, which are known by their addresses.
 #[derive(Default)]
-pub(super) struct Plan(HashMap<*const Statement, Vec<String>>);
+pub(super) struct Plan {
+    lines: HashMap<*const Statement, Vec<String>>,
+    /// The accesses are already even, so each [`walks`] only needs to run ahead of itself.
+    pub follows_walks: bool,
+}
 
 /// A field of which each block uses its own part.
 struct Stream {
@@ -40,11 +49,14 @@ impl Plan {
             })
             .collect();
         let mut plan = Plan::default();
-        // With one loop the accesses are already even, and the hardware follows them.
-        if loops.len() < 2 {
-            return plan;
-        }
-        let mut streams = streams(kernel, &loops);
+        let mut streams = if loops.len() < 2 { Vec::new() } else { streams(kernel, &loops) };
+        // Fetching all of a field would only fill the cache if the block uses little of it.
+        streams.retain(|stream| {
+            let vector_bytes = width * kernel.memory(stream.memory).element.bytes() as u64;
+            let used = accesses(kernel, &kernel.body, stream.memory, width);
+            used.saturating_mul(vector_bytes) >= stream.block_bytes / 4 * 3
+        });
+        plan.follows_walks = streams.is_empty();
         // In order of need: this block's later fields, then what the next block starts with.
         streams.sort_by_key(|stream| (stream.first_use == 0, stream.first_use));
         let costs: Vec<u64> =
@@ -115,12 +127,26 @@ impl Plan {
     }
 
     fn add(&mut self, statement: &Statement, line: String) {
-        self.0.entry(statement).or_default().push(line);
+        self.lines.entry(statement).or_default().push(line);
     }
 
     pub fn before(&mut self, statement: &Statement) -> Vec<String> {
-        self.0.remove(&std::ptr::from_ref(statement)).unwrap_or_default()
+        self.lines.remove(&std::ptr::from_ref(statement)).unwrap_or_default()
     }
+}
+
+/// Whether `address` moves on with the block, and in short steps with the inner index `fastest`.
+pub(super) fn walks(
+    kernel: &Kernel,
+    memory: MemoryId,
+    address: &Address,
+    fastest: ir::Value,
+) -> bool {
+    let (array, terms) = (kernel.memory(memory), &address.terms);
+    let longest = WALK_STEP_BYTES / array.element.bytes() as u64;
+    matches!(array.space, Space::Global { .. })
+        && terms.iter().any(|term| kernel.node(term.0).op == Op::Block)
+        && terms.iter().any(|&(value, step)| value == fastest && step <= longest)
 }
 
 fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {
@@ -144,6 +170,29 @@ fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {
         });
     }
     streams
+}
+
+/// The most vectors of `memory` that `statements` are likely to read and write.
+fn accesses(kernel: &Kernel, statements: &[Statement], memory: MemoryId, width: u64) -> u64 {
+    let within = |body: &[Statement]| accesses(kernel, body, memory, width);
+    let of = |statement: &Statement| match statement {
+        Statement::If(_, then, otherwise) => within(then).max(within(otherwise)),
+        Statement::Loop(each) => within(&each.head)
+            .saturating_add(within(&each.body))
+            .saturating_mul(trips(kernel, each)),
+        Statement::Inner(inner) => within(&inner.body).saturating_mul(vectors(inner, width)),
+        _ => u64::from(kernel.access(statement).is_some_and(|access| access.0 == memory)),
+    };
+    statements.iter().map(of).fold(0, u64::saturating_add)
+}
+
+fn trips(kernel: &Kernel, each: &ir::Loop) -> u64 {
+    let known = each.trips.and_then(|trips| kernel.constant(trips));
+    known.map_or(UNKNOWN_TRIPS, |trips| trips.bits().max(1))
+}
+
+fn vectors(inner: &Inner, width: u64) -> u64 {
+    vector_count(inner.indices.iter().map(|index| index.1), width)
 }
 
 /// The position of the argument that `value` is, or is a cast of.
@@ -173,16 +222,10 @@ fn steps<'a>(kernel: &Kernel, statements: &'a [Statement], runs: u64, width: u64
                 inside(if then.len() >= otherwise.len() { then } else { otherwise }, 1);
             }
             Statement::Loop(each) => {
-                let trips = each
-                    .trips
-                    .and_then(|trips| kernel.constant(trips))
-                    .map_or(UNKNOWN_TRIPS, |trips| trips.bits().max(1));
-                inside(&each.head, trips);
-                inside(&each.body, trips);
+                inside(&each.head, trips(kernel, each));
+                inside(&each.body, trips(kernel, each));
             }
-            Statement::Inner(inner) => {
-                inside(&inner.body, vector_count(inner.indices.iter().map(|index| index.1), width))
-            }
+            Statement::Inner(inner) => inside(&inner.body, vectors(inner, width)),
             _ => all.push(Step { statement, runs }),
         }
     }
