@@ -13,9 +13,11 @@ use std::time::{Duration, Instant};
 
 /// A thread is worth involving for this many vector operations, about 5 µs.
 const COST_PER_THREAD: u64 = 20_000;
-/// Blocks are claimed in pieces of at least this cost, and at most this many pieces to a share.
+/// A thread claims one over this of what is left of a share, in a piece of at least this cost.
+const CLAIMED_PART: u64 = 4;
 const COST_PER_PIECE: u64 = 4_000;
-const PIECES_PER_SHARE: u64 = 64;
+/// Taking over less than this from another thread costs more in moved cache lines than it saves.
+const COST_WORTH_TAKING: u64 = 100_000;
 const HELPER_PATIENCE: Duration = Duration::from_micros(500);
 
 pub(super) struct Team {
@@ -35,8 +37,16 @@ struct Board {
     visitors: Padded<AtomicUsize>,
     /// Whether each helper is in its rayon job. Thread 0 is the caller.
     awake: Vec<AtomicBool>,
-    /// The next unclaimed block of each thread's share.
-    cursors: Vec<Padded<AtomicU64>>,
+    shares: Vec<Padded<Share>>,
+}
+
+/// One thread's blocks.
+#[derive(Default)]
+struct Share {
+    /// The next that is unclaimed.
+    cursor: AtomicU64,
+    /// Its thread has come, and will finish it before it leaves the job.
+    is_attended: AtomicBool,
 }
 
 /// Keeps a value that one thread writes off the cache lines that others poll.
@@ -49,6 +59,8 @@ struct Job<'a> {
     blocks: u64,
     threads: usize,
     piece: u64,
+    /// The most blocks that are left to the thread whose share they are.
+    rest: u64,
 }
 
 impl Job<'_> {
@@ -56,13 +68,21 @@ impl Job<'_> {
         self.blocks * thread as u64 / self.threads as u64
     }
 
-    fn take_part(&self, cursors: &[Padded<AtomicU64>], thread: usize) {
+    fn take_part(&self, shares: &[Padded<Share>], thread: usize) {
+        shares[thread].0.is_attended.store(true, SeqCst);
         for share in (thread..self.threads).chain(0..thread) {
-            let (cursor, end) = (&cursors[share].0, self.share_start(share + 1));
-            while cursor.load(Relaxed) < end {
-                let start = cursor.fetch_add(self.piece, Relaxed);
+            let (Share { cursor, is_attended }, end) =
+                (&shares[share].0, self.share_start(share + 1));
+            while let Some(left @ 1..) = end.checked_sub(cursor.load(Relaxed)) {
+                // Large pieces save calls, and small ones even out the threads.
+                let piece = match left <= self.rest {
+                    true if share == thread => left,
+                    true if is_attended.load(SeqCst) => break,
+                    _ => (left / CLAIMED_PART).max(self.piece),
+                };
+                let start = cursor.fetch_add(piece, Relaxed);
                 if start < end {
-                    (self.work)(start..end.min(start + self.piece));
+                    (self.work)(start..end.min(start + piece));
                 }
             }
         }
@@ -79,7 +99,7 @@ impl Team {
             posted: Padded::default(),
             visitors: Padded::default(),
             awake: (0..threads).map(|_| AtomicBool::new(false)).collect(),
-            cursors: (0..threads).map(|_| Padded::default()).collect(),
+            shares: (0..threads).map(|_| Padded::default()).collect(),
         };
         let pool = (threads > 1).then(|| builder.build()).transpose()?;
         Ok(Team { pool, board: Arc::new(board), in_use: Mutex::new(()) })
@@ -89,15 +109,14 @@ impl Team {
     pub fn run(&self, blocks: u64, block_cost: u64, work: &(dyn Fn(Range<u64>) + Sync)) {
         let board = &self.board;
         let worthwhile = (blocks.saturating_mul(block_cost) / COST_PER_THREAD).min(blocks);
-        let threads = board.cursors.len().min(worthwhile as usize);
+        let threads = board.shares.len().min(worthwhile as usize);
         let (Some(pool), 2..) = (&self.pool, threads) else { return work(0..blocks) };
         let Ok(_in_use) = self.in_use.try_lock() else { return work(0..blocks) };
-        let piece = (blocks / threads as u64 / PIECES_PER_SHARE)
-            .max(COST_PER_PIECE / block_cost.max(1))
-            .max(1);
-        let job = Job { work, blocks, threads, piece };
-        for (thread, cursor) in board.cursors[..threads].iter().enumerate() {
-            cursor.0.store(job.share_start(thread), Relaxed);
+        let piece = (COST_PER_PIECE / block_cost.max(1)).max(1);
+        let job = Job { work, blocks, threads, piece, rest: COST_WORTH_TAKING / block_cost.max(1) };
+        for (thread, share) in board.shares[..threads].iter().enumerate() {
+            share.0.cursor.store(job.share_start(thread), Relaxed);
+            share.0.is_attended.store(false, Relaxed);
         }
         let _posted = Posted::new(board, &job);
         for thread in 1..threads {
@@ -106,7 +125,7 @@ impl Team {
                 pool.spawn(move || board.help(thread));
             }
         }
-        job.take_part(&board.cursors, 0);
+        job.take_part(&board.shares, 0);
     }
 }
 
@@ -139,7 +158,7 @@ impl Board {
             // job that is seen after counting oneself in lives until one is counted out.
             let posted = unsafe { self.job.load(SeqCst).as_ref() };
             if let Some(job) = posted.filter(|job| thread < job.threads) {
-                job.take_part(&self.cursors, thread);
+                job.take_part(&self.shares, thread);
                 last_work = Instant::now();
             }
             self.visitors.0.fetch_sub(1, SeqCst);
