@@ -71,32 +71,38 @@ pub fn total_pressure<T: Real>(air: Air<T>) -> T {
     air.background.density.mul_add(air.background.specific_pressure, air.pressure_perturbation)
 }
 
-/// (1 + x)^γ − 1, to rounding however small x is. Most air is within an eighth of the reference
-/// state, where the binomial series costs a fifth of the general form.
+/// (1 + x)^γ − 1, to rounding however small x is. Most air is so near the reference state that one or
+/// two parts of the binomial series do, each at a tenth of the cost of the general form.
 #[device]
 pub fn relative_pressure<T: Real>(gamma: f64, x: T) -> T {
-    let mut relative = binomial_series(gamma, x);
-    if x.abs() > 0.125 || gamma > 3.0 {
-        relative = (gamma as T * x.ln_1p()).exp_m1();
+    let mut relative = x * binomial_terms(gamma, 0, x);
+    let is_single = T::MANTISSA_DIGITS <= 24;
+    if x.abs() > if is_single { 0.125 } else { 1.0 / 64.0 } || gamma > 3.0 {
+        if !is_single {
+            relative = x.powi(9).mul_add(binomial_terms(gamma, 8, x), relative);
+        }
+        if x.abs() > 0.125 || gamma > 3.0 {
+            relative = (gamma as T * x.ln_1p()).exp_m1();
+        }
     }
     relative
 }
 
+/// Eight terms of the series, after the `first`, over the power of x that they share.
 #[device]
-fn binomial_series<T: Real>(gamma: f64, x: T) -> T {
-    let pairs = if T::MANTISSA_DIGITS > 24 { 8 } else { 4 };
+fn binomial_terms<T: Real>(gamma: f64, first: usize, x: T) -> T {
     let mut coefficients = [gamma; 16];
-    for k in 1..2 * pairs {
+    for k in 1..16 {
         coefficients[k] = coefficients[k - 1] * (gamma - k as f64) / (k + 1) as f64;
     }
     // Two chains halve the latency.
     let square = x * x;
-    let (mut even, mut odd) = (coefficients[2 * pairs - 2] as T, coefficients[2 * pairs - 1] as T);
-    for k in (0..pairs - 1).rev() {
-        even = even.mul_add(square, coefficients[2 * k] as T);
-        odd = odd.mul_add(square, coefficients[2 * k + 1] as T);
+    let (mut even, mut odd) = (coefficients[first + 6] as T, coefficients[first + 7] as T);
+    for k in (0..3).rev() {
+        even = even.mul_add(square, coefficients[first + 2 * k] as T);
+        odd = odd.mul_add(square, coefficients[first + 2 * k + 1] as T);
     }
-    x * odd.mul_add(x, even)
+    odd.mul_add(x, even)
 }
 
 #[device]

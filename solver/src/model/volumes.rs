@@ -17,6 +17,7 @@ use std::time::{Duration, Instant};
 
 /// As in the kernels.
 const GHOSTS: usize = 3;
+const PADDING: usize = 13;
 /// The Courant number of the automatic step, and its νΔt/h².
 const COURANT: f64 = 0.9;
 const DIFFUSION_NUMBER: f64 = 0.25;
@@ -161,7 +162,7 @@ impl<T: Real> Volumes<T> {
         let columns = elements.len() / height;
         let has = |column: usize| part.find(column).is_some_and(|element| part.owns(element));
         let walls = [0, width - 1].map(|column| has(column) && !is_periodic(Axis::X));
-        let pitch = (columns + 2 * GHOSTS).next_multiple_of(16);
+        let pitch = (PADDING + columns + 2 * GHOSTS).next_multiple_of(16);
         let cells = Cells {
             columns: columns as u32,
             rows: height as u32,
@@ -218,7 +219,7 @@ impl<T: Real> Volumes<T> {
         let (width, pitch) = (self.cells.columns as usize, self.cells.pitch as usize);
         let of_cell = move |(cell, &element): (usize, &usize)| {
             (0..4).map(move |v| {
-                (4 * element + v, (cell / width * 4 + v) * pitch + cell % width + GHOSTS)
+                (4 * element + v, (cell / width * 4 + v) * pitch + cell % width + PADDING + GHOSTS)
             })
         };
         self.elements.iter().enumerate().flat_map(of_cell)

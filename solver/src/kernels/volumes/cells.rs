@@ -16,7 +16,7 @@ pub fn pack_columns<T: Real>(cells: Cells, columns: &[u32], state: &[T], message
             let line = block * ITEMS + item;
             if line < lines {
                 message[nth * lines + line] =
-                    state[line * cells.pitch as usize + columns[nth] as usize + GHOSTS];
+                    state[index_of(cells, 0, line, columns[nth] as usize + GHOSTS)];
             }
         }
     }
@@ -39,7 +39,7 @@ pub fn fill_ghosts<T: Real>(
                 continue;
             }
             for ghost in 0..2 * GHOSTS {
-                let (source, start) = (sources[ghost] as usize, line * cells.pitch as usize);
+                let (source, start) = (sources[ghost] as usize, index_of(cells, 0, line, 0));
                 let value = if source < width {
                     state[start + source + GHOSTS]
                 } else {

@@ -12,10 +12,33 @@ pub struct FaceReference<T: Real> {
     pub steps: [T; 3],
 }
 
-/// The polynomial of each variable in a cell.
+/// The cells on the two sides of a face, as `[row, column]` in a tile's `profiles`, which holds their
+/// polynomials as `[row][variable][term][column]`.
 #[device]
-pub struct Profiles<T: Real> {
-    pub of: [[T; 5]; 4],
+pub struct Sides {
+    pub lower: [usize; 2],
+    pub upper: [usize; 2],
+    pub terms: usize,
+}
+
+/// The air at a face, which sets the waves.
+#[device]
+pub struct FaceState<T: Real> {
+    /// ρ', in kg/m³.
+    pub excess: T,
+    /// The wind across the face and along it, and the speed of sound, in m/s.
+    pub u: T,
+    pub v: T,
+    pub sound: T,
+    pub theta: T,
+    pub per_theta: T,
+}
+
+/// The lower and the upper cell's coefficient.
+#[device]
+fn coefficients<T: Real>(profiles: &[[[[T]]]], sides: Sides, v: usize, term: usize) -> [T; 2] {
+    let Sides { lower, upper, .. } = sides;
+    [profiles[[lower[0], v, term, lower[1]]], profiles[[upper[0], v, term, upper[1]]]]
 }
 
 /// The flux of ρ, Θ and the two momenta in air that is `q` away from `reference`.
@@ -32,16 +55,21 @@ fn plain_flux<T: Real>(gamma: f64, reference: [T; 3], q: [T; 4]) -> [T; 4] {
 #[device]
 fn upwind_flux<T: Real>(
     gamma: f64,
-    terms: usize,
     reference: FaceReference<T>,
+    profiles: &[[[[T]]]],
+    sides: Sides,
     is_lower: bool,
-    sides: [Profiles<T>; 2],
     reach: T,
 ) -> [T; 4] {
     let edge: T = if is_lower { 0.5 } else { -0.5 };
     let (powers, mut q, mut values) = (mean_powers(edge, edge - reach), [0.0; 4], reference.values);
     for v in 0..4 {
-        q[v] = mean_of(terms, if is_lower { sides[0].of[v] } else { sides[1].of[v] }, powers);
+        let mut polynomial = [0.0; 5];
+        for k in 0..sides.terms {
+            let [lower, upper] = coefficients(profiles, sides, v, k);
+            polynomial[k] = if is_lower { lower } else { upper };
+        }
+        q[v] = mean_of(sides.terms, polynomial, powers);
     }
     for k in 0..3 {
         values[k] -= 0.5 * reach * reference.steps[k];
@@ -49,20 +77,22 @@ fn upwind_flux<T: Real>(
     plain_flux(gamma, values, q)
 }
 
-/// `pace` is Δt over the size of a cell, and `fall` is Δt times the gravity across the face.
+/// From the mean of the two sides' values at the face.
 #[device]
-pub fn characteristic_flux<T: Real>(
+pub fn face_state<T: Real>(
     gamma: f64,
-    terms: usize,
     reference: FaceReference<T>,
-    sides: [Profiles<T>; 2],
-    pace: T,
-    fall: T,
-) -> [T; 4] {
+    profiles: &[[[[T]]]],
+    sides: Sides,
+) -> FaceState<T> {
     let mut q = [0.0; 4];
     for v in 0..4 {
-        let lower = mean_of(terms, sides[0].of[v], [0.5, 0.25, 0.125, 0.0625]);
-        q[v] = 0.5 * (lower + mean_of(terms, sides[1].of[v], [-0.5, 0.25, -0.125, 0.0625]));
+        let mut both = [0.0; 5];
+        for k in 0..sides.terms {
+            let [lower, upper] = coefficients(profiles, sides, v, k);
+            both[k] = if k % 2 == 0 { lower + upper } else { lower - upper };
+        }
+        q[v] = 0.5 * mean_of(sides.terms, both, [0.5, 0.25, 0.125, 0.0625]);
     }
     let (density, heat) = (reference.values[0] + q[0], reference.values[1] + q[1]);
     let all = 1.0 / (density * heat * reference.values[1]);
@@ -70,28 +100,47 @@ pub fn characteristic_flux<T: Real>(
         (all * heat * reference.values[1], all * density * reference.values[1]);
     let pressure =
         reference.values[2] * (1.0 + relative_pressure(gamma, q[1] * all * density * heat));
-    let (u, v, theta, per_theta) =
-        (q[2] * volume, q[3] * volume, heat * volume, density * per_heat);
-    let sound = (gamma as T * pressure * volume).sqrt();
-
-    // Sound comes from both sides unless the wind outruns it.
-    let mut backward = upwind_flux(gamma, terms, reference, false, sides, (u - sound) * pace);
-    let mut forward = upwind_flux(gamma, terms, reference, true, sides, (u + sound) * pace);
-    let mut carried = upwind_flux(gamma, terms, reference, u > 0.0, sides, u * pace);
-    if u.abs() > sound || u == 0.0 {
-        backward = upwind_flux(gamma, terms, reference, u > sound, sides, (u - sound) * pace);
-        forward = upwind_flux(gamma, terms, reference, u > -sound, sides, (u + sound) * pace);
-        if u == 0.0 {
-            carried = plain_flux(gamma, reference.values, q);
-        }
+    FaceState {
+        excess: q[0],
+        u: q[2] * volume,
+        v: q[3] * volume,
+        sound: (gamma as T * pressure * volume).sqrt(),
+        theta: heat * volume,
+        per_theta: density * per_heat,
     }
+}
+
+/// `pace` is Δt over the size of a cell, and `fall` is Δt times the gravity across the face. Sound
+/// comes from both sides, unless the wind is `supersonic`.
+#[device]
+pub fn characteristic_flux<T: Real>(
+    gamma: f64,
+    reference: FaceReference<T>,
+    profiles: &[[[[T]]]],
+    sides: Sides,
+    state: FaceState<T>,
+    supersonic: bool,
+    pace: T,
+    fall: T,
+) -> [T; 4] {
+    let FaceState { excess, u, v, sound, theta, per_theta } = state;
+    let (from_below, reaches) = (u > 0.0, [(u - sound) * pace, (u + sound) * pace]);
+    let backward =
+        upwind_flux(gamma, reference, profiles, sides, supersonic && from_below, reaches[0]);
+    let forward =
+        upwind_flux(gamma, reference, profiles, sides, !supersonic || from_below, reaches[1]);
+    let carried = upwind_flux(gamma, reference, profiles, sides, from_below, u * pace);
     let slowness = sound.recip();
     let minus = 0.5 * (backward[1] * per_theta - (backward[2] - u * backward[0]) * slowness);
     let plus = 0.5 * (forward[1] * per_theta + (forward[2] - u * forward[0]) * slowness);
-    let (entropy, shear) =
-        (carried[0] - carried[1] * per_theta, carried[3] - v * carried[1] * per_theta);
+    // Still air has no upwind side, and carries nothing.
+    let (entropy, shear) = if u == 0.0 {
+        (0.0, 0.0)
+    } else {
+        (carried[0] - carried[1] * per_theta, carried[3] - v * carried[1] * per_theta)
+    };
     // This cancels the mass flux that the pressure of air in balance would otherwise drive.
-    let weight = 0.5 * fall * q[0];
+    let weight = 0.5 * fall * excess;
     let acoustic = minus + plus - weight;
     [
         acoustic + entropy,

@@ -12,51 +12,41 @@ pub fn minmod<T: Real>(v: [T; 5]) -> [T; 5] {
 /// smoothest of three parabolas.
 #[device]
 pub fn weno5<T: Real>(v: [T; 5]) -> [T; 5] {
-    let ideal = [0.125, 0.25, 0.125, 0.5];
+    // Differences of the first to fourth order. Slopes and curvatures are twice their coefficients.
     let steps = [v[1] - v[0], v[2] - v[1], v[3] - v[2], v[4] - v[3]];
-    let bends =
-        [0.5 * (steps[1] - steps[0]), 0.5 * (steps[2] - steps[1]), 0.5 * (steps[3] - steps[2])];
-    let (cubic, quartic) = (
-        (bends[2] - bends[0]) * (1.0 / 6.0),
-        (bends[2] + bends[0] - 2.0 * bends[1]) * (1.0 / 12.0),
-    );
-    let centred = steps[1] + bends[1];
-    let slopes = [steps[1] + bends[0], centred, steps[2] - bends[2], centred - 1.25 * cubic];
-    let curves = [bends[0], bends[1], bends[2], bends[1] - 1.5 * quartic];
+    let bends = [steps[1] - steps[0], steps[2] - steps[1], steps[3] - steps[2]];
+    let jerks = [bends[1] - bends[0], bends[2] - bends[1]];
+    let (third, fourth) = (jerks[0] + jerks[1], jerks[1] - jerks[0]);
+    let centred = steps[1] + steps[2];
+    let slopes = [centred - jerks[0], centred, centred - jerks[1], centred - third * (1.0 / 6.0)];
+    let curves = [bends[0], bends[1], bends[2], bends[1] - fourth * (11.0 / 130.0)];
+    // Four times the smoothness indicators; the quartic's is written as a sum of squares.
     let mut roughness = [0.0; 4];
     for k in 0..4 {
         roughness[k] = slopes[k] * slopes[k] + 13.0 / 3.0 * curves[k] * curves[k];
     }
-    roughness[3] += cubic * (0.5 * slopes[3] + 3129.0 / 80.0 * cubic)
-        + quartic * (4.2 * curves[3] + 87617.0 / 140.0 * quartic);
-    let scale = 1.0 / (roughness[0] + roughness[1] + roughness[2] + roughness[3] + 1e-30);
-    let mut squares = [0.0; 4];
+    roughness[3] += 781.0 / 720.0 * third * third + 1421461.0 / 327600.0 * fourth * fourth;
+    let total = (roughness[0] + roughness[1]) + (roughness[2] + 4e-30) + roughness[3];
     for k in 0..4 {
-        squares[k] = roughness[k].mul_add(scale, 1e-6).powi(2);
+        // The weights do not depend on the scale, but their products would leave the range of f32.
+        roughness[k] = if T::MANTISSA_DIGITS > 24 {
+            total.mul_add(1e-6, roughness[k])
+        } else {
+            roughness[k].mul_add(1e3 / total, 1e-3)
+        };
     }
-    // Each weight is over its own square. Times the product of all four, none needs a division; the
-    // factor keeps three small squares within the range of f32.
-    let (low, high) = (1e9 * squares[0] * squares[1], 1e9 * squares[2] * squares[3]);
-    let others = [squares[1] * high, squares[0] * high, low * squares[3], low * squares[2]];
-    let norm = 1.0
-        / (ideal[0] * others[0]
-            + ideal[1] * others[1]
-            + ideal[2] * others[2]
-            + ideal[3] * others[3]);
-    let whole = others[3] * norm;
-    let (mut slope, mut curve) = (whole * slopes[3], whole * curves[3]);
-    for k in 0..3 {
-        let weight = ideal[k] * (others[k] * norm - whole);
-        slope += weight * slopes[k];
-        curve += weight * curves[k];
-    }
-    [
-        v[2] - curve * (1.0 / 12.0) - whole * quartic * (1.0 / 80.0),
-        slope,
-        curve,
-        whole * cubic,
-        whole * quartic,
-    ]
+    // Each weight is 1, 2, 1 or 4 over its roughness squared. Times the product of all four squares,
+    // none needs a division.
+    let (low, high) = (roughness[0] * roughness[1], roughness[2] * roughness[3]);
+    let (left, middle) = ((roughness[1] * high).powi(2), (roughness[0] * high).powi(2));
+    let (right, wide) = ((roughness[3] * low).powi(2), (roughness[2] * low).powi(2));
+    let norm = 0.5 / wide.mul_add(4.0, middle.mul_add(2.0, left + right));
+    let (from_left, from_right) = (left * norm * jerks[0], right * norm * jerks[1]);
+    let cubic = wide * norm * (4.0 / 3.0 * third);
+    let quartic = wide * norm * (2.0 / 3.0 * fourth);
+    let slope = 0.5 * (centred - cubic) - (from_left + from_right);
+    let curve = 0.5 * bends[1] + (from_right - from_left) - 3.0 * quartic;
+    [v[2] - quartic * (1.0 / 80.0) - curve * (1.0 / 12.0), slope, curve, cubic, quartic]
 }
 
 /// The means of ξ, ξ², ξ³ and ξ⁴ from `from` to `to`, which may be equal.
