@@ -127,6 +127,7 @@ pub fn assemble<T: Real, const S: Scheme>(
         let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
+            prefetch_copies(S, shares, S.variables, copies, at);
             store_variables(
                 S,
                 continuous,

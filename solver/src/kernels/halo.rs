@@ -1,15 +1,21 @@
 //! Copies between a field and the messages that carry its nodes to other ranks.
 //!
-//! `places` lists elements and nodes. A message is `[place][component]`, whatever the device.
+//! `places` lists an element, a node and a row of the message for each, in the order of the field's
+//! memory. A message is `[row][component]`, whatever the device.
 
 use foehn_backends::{device, kernel};
 
 #[device]
 const ITEMS: usize = 128;
 
+#[device]
+fn place(entry: &[u32]) -> (usize, usize, usize) {
+    (entry[0] as usize, entry[1] as usize, entry[2] as usize)
+}
+
 #[kernel]
 pub fn pack<T: Real, const COMPONENTS: usize, const NODES: usize, const LANES: usize>(
-    places: &[[u32; 2]],
+    places: &[[u32; 3]],
     field: &Field<T, COMPONENTS, NODES, LANES>,
     message: &mut [[T; COMPONENTS]],
 ) {
@@ -17,8 +23,9 @@ pub fn pack<T: Real, const COMPONENTS: usize, const NODES: usize, const LANES: u
         for item in inner(ITEMS) {
             let i = block * ITEMS + item;
             if i < places.len() {
+                let (element, node, row) = place(places[i]);
                 for k in 0..COMPONENTS {
-                    message[i][k] = field[[places[i][0] as usize, k, places[i][1] as usize]];
+                    message[row][k] = field[[element, k, node]];
                 }
             }
         }
@@ -27,7 +34,7 @@ pub fn pack<T: Real, const COMPONENTS: usize, const NODES: usize, const LANES: u
 
 #[kernel]
 pub fn unpack<T: Real, const COMPONENTS: usize, const NODES: usize, const LANES: usize>(
-    places: &[[u32; 2]],
+    places: &[[u32; 3]],
     message: &[[T; COMPONENTS]],
     field: &mut Field<T, COMPONENTS, NODES, LANES>,
 ) {
@@ -35,8 +42,9 @@ pub fn unpack<T: Real, const COMPONENTS: usize, const NODES: usize, const LANES:
         for item in inner(ITEMS) {
             let i = block * ITEMS + item;
             if i < places.len() {
+                let (element, node, row) = place(places[i]);
                 for k in 0..COMPONENTS {
-                    field[[places[i][0] as usize, k, places[i][1] as usize]] = message[i][k];
+                    field[[element, k, node]] = message[row][k];
                 }
             }
         }

@@ -165,29 +165,37 @@ impl<T: Real> Halo<T> {
         &self,
         FieldShape { components, nodes, lanes, .. }: FieldShape,
     ) -> Result<Channel<T>> {
-        let (mut places, mut neighbours): ([Vec<u32>; 2], _) = (Default::default(), Vec::new());
+        let (mut places, mut neighbours): ([Vec<[u32; 3]>; 2], _) =
+            (Default::default(), Vec::new());
         for (rank, lists) in &self.border {
             let [sent, received] = [0, 1].map(|way| {
-                let (start, mut seen) = (places[way].len() / 2, BTreeSet::new());
+                let (start, mut seen) = (places[way].len(), BTreeSet::new());
                 for &(slot, direction, node) in &lists[way] {
                     let place =
                         [slot, node + if nodes > self.nodes { direction * self.nodes } else { 0 }];
                     if seen.insert(place) {
-                        places[way].extend(place.map(|index| index as u32));
+                        places[way]
+                            .push([place[0], place[1], places[way].len()].map(|it| it as u32));
                     }
                 }
-                start..places[way].len() / 2
+                start..places[way].len()
             });
             neighbours.push(Neighbour { rank: *rank, sent, received });
         }
+        for list in &mut places {
+            list.sort_unstable_by_key(|&[slot, node, _]| (slot / lanes as u32, node, slot));
+        }
         let (device, [outgoing, incoming]) = (&self.device, places);
-        let message = |places: &[u32]| device.zeros(places.len() / 2 * components);
+        let message = |places: &[[u32; 3]]| device.zeros(places.len() * components);
         Ok(Channel {
             pack: device.compile(&pack::with(components, nodes, lanes))?,
             unpack: device.compile(&unpack::with(components, nodes, lanes))?,
             neighbours,
             messages: [message(&outgoing)?, message(&incoming)?],
-            places: [device.upload(&outgoing)?, device.upload(&incoming)?],
+            places: [
+                device.upload(outgoing.as_flattened())?,
+                device.upload(incoming.as_flattened())?,
+            ],
             staging: None,
         })
     }

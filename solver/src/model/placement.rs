@@ -5,6 +5,9 @@
 //! each lane takes one. The elements of a block then mostly have their neighbours together in another
 //! block, in the same lanes, so that a CPU reads them with one vector load instead of a gather.
 //!
+//! The blocks run upwards first and then along the ground. Neighbours above and below are then still
+//! in the cache, and those of one thread's blocks are mostly its own.
+//!
 //! A run that works on whole columns cuts only the ground. A column of elements then keeps to one
 //! lane of a stack of consecutive blocks.
 
@@ -25,6 +28,18 @@ pub struct Placement {
     owned: Vec<u32>,
 }
 
+/// An order for the `count` positions in a lane, in which those one `layer` apart come close together,
+/// also where the upper one lies in the next lane. Positions are wound round the lane a few times.
+fn upwards_first(count: usize, layer: usize) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..count).collect();
+    if count > 0 && layer > 0 {
+        let gap = |turns: usize| (turns * layer % count).min(count - turns * layer % count);
+        let best = (1..=2 * count.div_ceil(layer)).min_by_key(|&turns| turns + gap(turns));
+        order.sort_by_key(|position| position * best.unwrap_or(1) % count);
+    }
+    order
+}
+
 impl Placement {
     /// `is_on_the_edge` tells which of the part's own elements touch another rank's.
     pub fn new(part: &Part, levels: usize, lanes: usize, is_on_the_edge: &[bool]) -> Placement {
@@ -37,7 +52,9 @@ impl Placement {
         let stacks = groups.each_ref().map(|group| group.len().div_ceil(lanes));
         let (mut columns, mut column_slots) = (Vec::new(), vec![0; count]);
         for (group, stacks) in groups.iter().zip(stacks) {
-            for place in (0..stacks * lanes).map(|slot| slot % lanes * stacks + slot / lanes) {
+            let layer = if levels == 1 { group.len() / part.levels } else { 0 };
+            let places = |position| (0..lanes).map(move |lane| lane * stacks + position);
+            for place in upwards_first(stacks, layer).into_iter().flat_map(places) {
                 if let Some(&column) = group.get(place) {
                     column_slots[column as usize] = columns.len() as u32;
                 }
