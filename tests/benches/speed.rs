@@ -8,7 +8,7 @@ use std::process::Command;
 use std::time::Instant;
 
 /// Each figure is the median of this many runs.
-const RUNS: usize = 3;
+const RUNS: usize = 5;
 
 fn main() -> foehn::Result<()> {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
@@ -21,25 +21,22 @@ fn main() -> foehn::Result<()> {
         boundary_layer::<f64>()?;
     }
     stages(&filter);
+    races(&filter);
     Ok(())
 }
 
-/// A name, the order, the elements along each side, the device and further overrides.
-const ROWS: &[(&str, usize, usize, &str, &[&str])] = &[
-    ("DG", 4, 24, "cpu", &[]),
-    ("DG", 3, 32, "cpu", &[]),
-    ("DG", 7, 16, "cpu", &[]),
-    ("DG, plain box", 4, 24, "cpu", &[]),
-    ("DG, plain box", 3, 32, "cpu", &[]),
-    ("DG, plain box", 7, 16, "cpu", &[]),
-    ("DG, viscous", 4, 24, "cpu", &["method.viscosity=0.001"]),
-    ("DG, strict", 4, 24, "cpu", &["math=strict"]),
-    ("DG, f32", 4, 24, "cpu", &["precision=f32"]),
-    ("DG, AVX2", 4, 24, "cpu:simd=avx2", &[]),
-    ("DG, one thread", 4, 24, "cpu:threads=1", &[]),
-    ("DG, ten times as large", 4, 52, "cpu", &["time.end=0.008"]),
-    ("CG", 4, 24, "cpu", &["method.space=cg"]),
+/// A name, the order, the elements along each side, and further overrides.
+const ROWS: &[(&str, usize, usize, &[&str])] = &[
+    ("DG", 4, 24, &[]),
+    ("DG", 3, 32, &[]),
+    ("DG", 7, 16, &[]),
+    ("DG, plain box", 4, 24, &[]),
+    ("DG, plain box", 3, 32, &[]),
+    ("DG, plain box", 7, 16, &[]),
+    ("DG, viscous", 4, 24, &["method.viscosity=0.001"]),
 ];
+
+const BOX: &str = include_str!("curved-box.toml");
 
 fn stages(filter: &str) {
     let baseline = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("baseline");
@@ -52,9 +49,8 @@ fn stages(filter: &str) {
         .arg(&baseline)
         .status();
     assert!(built.unwrap().success());
-    for &(name, order, cells, device, overrides) in ROWS.iter().filter(|row| row.0.contains(filter))
-    {
-        let mut case = include_str!("curved-box.toml").to_owned();
+    for &(name, order, cells, overrides) in ROWS.iter().filter(|row| row.0.contains(filter)) {
+        let mut case = BOX.to_owned();
         if name.contains("plain") {
             let start = case.find("warp").unwrap();
             case.replace_range(start..=start + case[start..].find(']').unwrap(), "");
@@ -62,8 +58,7 @@ fn stages(filter: &str) {
         let (mut ours, mut ratios) = (Vec::new(), Vec::new());
         // The two sides take turns, so that a slow spell of the machine affects them alike.
         for _ in 0..RUNS {
-            let run =
-                Foehn::new("run case.toml --out out --device").arg(device).file("case.toml", &case);
+            let run = Foehn::new("run case.toml --out out --device cpu").file("case.toml", &case);
             let mesh =
                 [format!("mesh.order={order}"), format!("mesh.elements={cells},{cells},{cells}")];
             let summary = run.set(&[&mesh[0], &mesh[1]]).set(overrides).succeed().summary();
@@ -81,6 +76,65 @@ fn stages(filter: &str) {
         println!(
             "{name:<24} N = {order}, {cells}^3 {time:6.1} ns per node and stage, {ratio:.2} of the baseline"
         );
+    }
+}
+
+/// A step of 0.14 s is an acoustic Courant number of 15 on this mesh.
+const BUBBLE: &str = "rising-bubble mesh.elements=20,20 mesh.order=7 method.space=cg";
+
+/// A name, what is compared, and the two sides. Each side is a case with its overrides, and after an
+/// `@` the device. RK35 has the longest step that is stable, to 3 %.
+const RACES: &[(&str, Measure, [&[&str]; 2])] = &[
+    ("CG over DG", Measure::Stage, [&["box.toml method.space=cg"], &["box.toml"]]),
+    ("f64 over f32", Measure::Stage, [&["box.toml"], &["box.toml precision=f32"]]),
+    ("strict over fast", Measure::Stage, [&["box.toml math=strict"], &["box.toml"]]),
+    ("AVX2 over AVX-512", Measure::Stage, [&["box.toml @cpu:simd=avx2"], &["box.toml"]]),
+    ("one thread over all", Measure::Stage, [&["box.toml @cpu:threads=1"], &["box.toml"]]),
+    (
+        "ten times the elements",
+        Measure::Stage,
+        [&["box.toml mesh.elements=52,52,52 time.end=0.016"], &["box.toml"]],
+    ),
+    (
+        "RK35 over Schur",
+        Measure::Simulated,
+        [
+            &[BUBBLE, "time.dt=0.0136 time.end=28"],
+            &[BUBBLE, "time.integrator=ark2 time.dt=0.14 time.end=140"],
+        ],
+    ),
+    (
+        "RK35 over HEVI",
+        Measure::Simulated,
+        [&["acoustic-wave", "time.integrator=rk35 time.dt=2.25 time.end=675"], &["acoustic-wave"]],
+    ),
+];
+
+#[derive(Clone, Copy)]
+enum Measure {
+    /// The time for each node and stage.
+    Stage,
+    /// The time for each simulated second.
+    Simulated,
+}
+
+fn races(filter: &str) {
+    for &(name, measure, sides) in RACES.iter().filter(|race| race.0.contains(filter)) {
+        let turn = |_| cost(measure, &sides[0].join(" ")) / cost(measure, &sides[1].join(" "));
+        let ratios: Vec<f64> = (0..RUNS).map(turn).collect();
+        println!("{name:<24} {:6.2}, from {ratios:.2?}", median(ratios.clone()));
+    }
+}
+
+fn cost(measure: Measure, side: &str) -> f64 {
+    let (words, device) = side.split_once(" @").unwrap_or((side, "cpu"));
+    let words: Vec<&str> = words.split(' ').collect();
+    let run = Foehn::simulate(words[0], device).file("box.toml", BOX);
+    let summary = run.set(&words[1..]).set(&["output.formats=[]"]).succeed().summary();
+    let number = |pointer| summary.pointer(pointer).unwrap().as_f64().unwrap();
+    match measure {
+        Measure::Stage => number("/ns_per_node_stage"),
+        Measure::Simulated => number("/seconds/stepping") / number("/case/time/end"),
     }
 }
 
