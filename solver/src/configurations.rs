@@ -118,6 +118,20 @@ pub const CONFIGURATIONS: &[Configuration] = &[
         ],
     },
     Configuration {
+        name: "upright CG slice, conjugate gradients by lines",
+        case: "gravity-wave",
+        overrides: &[
+            "mesh.elements=[3,2]",
+            "mesh.order=2",
+            "method.space=cg",
+            "time.integrator=ark2",
+            "implicit.direction=all",
+            "implicit.tolerance=1e-12",
+            "time.dt=10",
+            "time.end=10",
+        ],
+    },
+    Configuration {
         name: "DG slice over a hill, standard form, GMRES",
         case: "schaer-mountain",
         overrides: &[

@@ -115,6 +115,8 @@ impl<T: Real> Fields<T> {
             device.upload(&values.into_iter().map(T::from_f64).collect::<Vec<_>>())
         };
         let projectors = inputs.assembly.iter().flat_map(|assembly| &assembly.projectors);
+        let by_lines = plan.implicit.as_ref().is_some_and(|it| it.kernels.line_rows.is_some());
+        let has_links = !s.continuous || by_lines;
         let mut fields = Fields {
             state: state(true)?,
             change: state(true)?,
@@ -125,7 +127,7 @@ impl<T: Real> Fields<T> {
                 2 * s.nodes,
             ))?,
             site: device.field(shape(true, s.site.components, s.nodes))?,
-            links: device.field(shape(!s.continuous, LINK_PARTS, 2 * s.dimension))?,
+            links: device.field(shape(has_links, LINK_PARTS, 2 * s.dimension))?,
             diffusion: flux(s.diffusive)?,
             more_diffusion: flux(k.viscous_flux.is_some() && k.laplacian.is_some())?,
             laplacian: state(k.laplacian.is_some())?,
@@ -150,9 +152,11 @@ impl<T: Real> Fields<T> {
             alarm: device.upload(&QUIET)?,
             halo: Halo::new(device, mesh, inputs.border, inputs.placement)?,
         };
-        match inputs.assembly {
-            Some(assembly) => fields.fill_assembly(inputs, s, assembly)?,
-            None => fill(&mut fields.links, inputs, |element| links(inputs, element))?,
+        if let Some(assembly) = inputs.assembly {
+            fields.fill_assembly(inputs, s, assembly)?;
+        }
+        if has_links {
+            fill(&mut fields.links, inputs, |element| links(inputs, element))?;
         }
         let integrals = fields.fill_nodes(inputs, s)?;
         Ok((fields, integrals))

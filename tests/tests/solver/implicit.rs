@@ -142,6 +142,30 @@ fn forms_and_solvers_agree_in_all_directions() {
     }
 }
 
+/// Upright elements have kernels of their own for conjugate gradients, which GMRES does not use.
+#[test]
+fn conjugate_gradients_by_lines_agree_with_the_general_operator() {
+    let slice = HILL.replace(
+        "terrain = \"400 * cos(pi * x / 12000)^4\"",
+        "stretch = \"z * (1 + z / 3000) / 2\"",
+    );
+    let walled_box = [
+        "mesh.lower=-6000,0,0",
+        "mesh.upper=6000,4000,3000",
+        "mesh.elements=3,2,2",
+        "mesh.order=2",
+        "initial.v=sin(y / 1273)",
+    ];
+    for (method, shape) in [(CG_2NC, &[][..]), (CENTRED_DG, &[]), (CG, &walled_box)] {
+        let run = |solver| {
+            let run = Foehn::simulate("box.toml", "cpu").file("box.toml", &slice).set(method);
+            run.set(shape).set(&[ALL, TIGHT, "time.dt=2.5", solver]).succeed()
+        };
+        let difference = disagreement(&run("implicit.solver=gmres"), &run("implicit.solver=cg"));
+        assert!(difference < 1e-9, "{method:?}: {difference:e}");
+    }
+}
+
 #[test]
 fn the_preconditioner_saves_iterations_on_every_kind_of_spectrum() {
     for method in [CG, &[CG[0], STANDARD], &[DG[0], STANDARD]] {

@@ -1,7 +1,7 @@
 //! The vector operations of the iterative solvers, on fields of one wave variable or of all.
 //!
 //! An inner product is left as one total for each element, which the host adds in f64 and in an
-//! order of its own. It therefore does not depend on the device or on Nk.
+//! order of its own. In strict arithmetic it therefore does not depend on the device or on Nk.
 
 use super::waves::{energy_weights, medium_of};
 use crate::kernels::assembly::{assembled, summed};

@@ -56,17 +56,28 @@ pub struct Outcome {
 }
 
 /// When to stop.
-struct Goal {
+pub struct Goal {
     /// Of b.
     norm: f64,
     tolerance: f64,
     most: usize,
-    outcome: Outcome,
+    pub outcome: Outcome,
 }
 
 impl Goal {
+    pub fn new(settings: &Implicit, norm: f64) -> Goal {
+        let outcome = Outcome { iterations: 0, residual: 1.0 };
+        Goal { norm, tolerance: settings.tolerance, most: settings.max_iterations, outcome }
+    }
+
+    /// Notes the norm of the first guess's residual, and tells whether that ends the solve.
+    pub fn starts_at(&mut self, norm: f64) -> bool {
+        self.outcome.residual = if norm == 0.0 { 0.0 } else { norm / self.norm };
+        self.is_over()
+    }
+
     /// Notes an iteration, and tells whether it is the last.
-    fn is_reached(&mut self, norm: f64) -> bool {
+    pub fn is_reached(&mut self, norm: f64) -> bool {
         self.outcome =
             Outcome { iterations: self.outcome.iterations + 1, residual: norm / self.norm };
         self.is_over()
@@ -80,29 +91,21 @@ impl Goal {
     }
 }
 
-/// Improves the guess `x`, whose residual is `r`. The norms are those of b and of `r`.
+/// Improves the guess `x`, whose residual is `r`, with the preconditioner `k`.
 pub fn solve<S: System>(
     system: &mut S,
     settings: &Implicit,
-    preconditioner: &Polynomial,
-    [norm, left]: [f64; 2],
+    k: &Polynomial,
+    goal: &mut Goal,
     r: &mut S::Vector,
     x: &mut S::Vector,
-) -> Result<Outcome> {
-    let outcome = Outcome { iterations: 0, residual: if left == 0.0 { 0.0 } else { left / norm } };
-    if outcome.residual <= settings.tolerance {
-        return Ok(outcome);
-    }
-    let mut goal =
-        Goal { norm, tolerance: settings.tolerance, most: settings.max_iterations, outcome };
-    let k = preconditioner;
+) -> Result<()> {
     match settings.solver {
-        Solver::Cg => conjugate_gradients(system, k, &mut goal, r, x)?,
-        Solver::Bicgstab => bicgstab(system, k, &mut goal, r, x)?,
-        Solver::Richardson => richardson(system, k, &mut goal, r, x)?,
-        Solver::Gmres | Solver::Lu => gmres(system, k, &mut goal, settings.restart, r, x)?,
+        Solver::Cg => conjugate_gradients(system, k, goal, r, x),
+        Solver::Bicgstab => bicgstab(system, k, goal, r, x),
+        Solver::Richardson => richardson(system, k, goal, r, x),
+        Solver::Gmres | Solver::Lu => gmres(system, k, goal, settings.restart, r, x),
     }
-    Ok(goal.outcome)
 }
 
 fn with_vectors<S: System, const COUNT: usize>(

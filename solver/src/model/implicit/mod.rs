@@ -4,11 +4,13 @@ mod column_geometry;
 mod direct;
 mod iterative;
 mod krylov;
+mod operator;
 mod plan;
 mod polynomial;
 mod recipe;
 #[cfg(test)]
 mod tests;
+mod upright;
 
 pub use column_geometry::{ColumnGeometry, Ground};
 pub use plan::ImplicitPlan;

@@ -2,7 +2,7 @@
 
 use super::column_geometry::ColumnGeometry;
 use crate::case::{Implicit, ImplicitForm, Solver};
-use crate::kernels::implicit::{banded, columns, operators, stages, vectors};
+use crate::kernels::implicit::{banded, columns, operators, stages, upright, vectors};
 use crate::kernels::scheme::Scheme;
 use crate::mesh::Mesh;
 use crate::model::kernel_set::{Settings, kernel_set};
@@ -15,11 +15,15 @@ kernel_set! {
         wave_rows: operators::wave_rows<T>,
         pressure_rows: operators::pressure_rows<T>,
         pressure_force: operators::pressure_force<T>,
+        line_rows: upright::line_rows<T>,
+        line_descent: upright::line_descent<T>,
         prepare: stages::prepare<T>,
         correct: stages::correct<T>,
         collect: vectors::collect<T>,
         inner_product: vectors::inner_product<T>,
         descend: vectors::descend<T>,
+        tabulate: upright::tabulate<T>,
+        shares_of: upright::shares_of<T>,
     }
 }
 
@@ -47,6 +51,8 @@ impl<T: Real> ImplicitPlan<T> {
         let ([derivative, weights], wide, narrow) = (rule::<T>(mesh), rule(mesh), rule(mesh));
         let schur = settings.form == ImplicitForm::Schur;
         let unknowns = if schur { 1 } else { s.variables };
+        let is_cg = settings.solver == Solver::Cg;
+        let by_lines = is_cg && s.upright && settings.preconditioner_degree == 0;
         let constants = columns.as_ref().map(|columns| columns.constants);
         let mut kernels = match constants {
             Some(c) => Planned {
@@ -62,7 +68,11 @@ impl<T: Real> ImplicitPlan<T> {
                 correct: Some(stages::correct::with(s, unknowns)),
                 collect: Some(vectors::collect::with(s, unknowns)),
                 inner_product: Some(vectors::inner_product::with(s, unknowns)),
-                descend: (settings.solver == Solver::Cg).then(vectors::descend::with),
+                descend: (is_cg && !by_lines).then(vectors::descend::with),
+                line_rows: by_lines.then(|| upright::line_rows::with(s, &derivative)),
+                line_descent: by_lines.then(|| upright::line_descent::with(s, &derivative)),
+                tabulate: by_lines.then(|| upright::tabulate::with(s, &derivative)),
+                shares_of: (by_lines && s.continuous).then(|| upright::shares_of::with(s)),
                 ..Planned::default()
             },
         };
