@@ -46,8 +46,11 @@ fn the_default_schedule_spills_no_registers() {
         return;
     }
     let environment = foehn_tests::cuda::environment().unwrap_or_default();
-    let report =
-        Foehn::new("kernel report rising-bubble-3d").set(&["mesh.order=7", "mesh.elements=2,2,2"]);
+    let report = Foehn::new("kernel report rising-bubble-3d").set(&[
+        "mesh.order=7",
+        "mesh.elements=2,2,2",
+        "mesh.terrain=x/10",
+    ]);
     let table = environment
         .into_iter()
         .fold(report, |run, (name, value)| run.env(name, value))
