@@ -99,6 +99,7 @@ pub const CONFIGURATIONS: &[Configuration] = &[
             "mesh.order=2",
             "method.hyperviscosity=0",
             "method.filter_rate=0",
+            "initial.u=20*cos(lat)",
             "time.dt=100",
             "time.end=100",
         ],

@@ -1,6 +1,6 @@
 //! The baroclinic wave and the Held-Suarez climate, on the sphere.
 
-use super::criterion::Target::{AtLeast, AtMost, Between};
+use super::criterion::Target::{AtLeast, AtMost, Between, Percent};
 use super::session::Session;
 use super::state::{State, largest};
 use crate::error::Result;
@@ -74,13 +74,22 @@ pub fn held_suarez(session: &mut Session) -> Result<()> {
         "method.filter_rate=0",
         "time.end=86400",
     ];
-    session.run("", if session.quick { &brief } else { &[] }, |run| {
+    let quick = session.quick;
+    session.run("", if quick { &brief } else { &[] }, |run| {
         let state = run.final_state()?;
-        run.check(
-            "greatest wind (m/s)",
-            state.range(&state.fields.u)[1],
-            Between(30.0, [15.0, 60.0]),
-        );
+        if quick {
+            // The air at the lid stays there, and relaxes from 260 K to 200 K in 40 days.
+            let (lid, mesh) = (state.case.mesh.heights()[1], &state.mesh);
+            let heights = state.field(|position| mesh.height(position));
+            let range = state
+                .range_where(&state.fields.theta_perturbation, [&heights], |[z]| z > lid - 1.0);
+            let theta = Reference::of(state.case).at(lid).theta;
+            let expected = theta * (1.0 - 200.0 / 260.0) * (-1.0_f64 / 40.0).exp_m1();
+            run.check("θ' at the lid (K)", (range[0] + range[1]) / 2.0, Percent(expected, 5.0));
+        } else {
+            let wind = state.range(&state.fields.u)[1];
+            run.check("greatest wind (m/s)", wind, Between(30.0, [15.0, 60.0]));
+        }
         let change = departure(surface_pressures(&state, |_| true));
         run.check("change of the surface pressure (hPa)", change, AtMost(0.0, 60.0));
         Ok(())
