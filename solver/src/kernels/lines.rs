@@ -206,6 +206,7 @@ pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
                     let at = At { element, node: slice * S.plane + place };
                     let mut q = variables(S, state, at);
                     if S.lagged && pending.0 {
+                        prefetch_copies(S, input, S.variables, copies, at);
                         let total = assembled(S, input, starts, copies, walls, projectors, at);
                         q = advanced(S, pending.1, q, total, saved, at);
                         store_variables(S, own, at, q);
@@ -272,9 +273,6 @@ pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
                         for m in 0..S.size {
                             let at = node_of(S, line, m);
                             let air = kept_air(S, state, site, scratch, at);
-                            if S.lagged {
-                                prefetch_copies(S, input, S.variables, copies, at);
-                            }
                             let sums = kept_sums(S, scratch, at);
                             let new =
                                 stage_change(S, stage, air, sums, site, at, earlier, change, alarm);

@@ -147,8 +147,9 @@ impl<T: Real> Iterative<T> {
                 ImplicitError::NotConverged { solver, iterations, residual, tolerance }.into()
             );
         }
-        // In the Schur form this also finds the velocity. By lines, the residual is known already.
-        if self.upright.is_some() && !task.conserving {
+        // In the Schur form this also finds the velocity. Only the last stages use the residual.
+        let is_last = task.combination.is_last && !self.settings.final_solve;
+        if system.is_schur() && !task.conserving && !is_last {
             system.evaluate(&mut x, true)?;
         } else if system.is_schur() || task.conserving {
             system.residual_of(&mut x, &mut right_side)?;
@@ -162,7 +163,6 @@ impl<T: Real> Iterative<T> {
         let velocity = if w.continuous { &w.velocity } else { &w.force };
         let correct = planned(&w.kernels.correct);
         let solution = if task.conserving { &right_side } else { &x };
-        let is_last = task.combination.is_last && !self.settings.final_solve;
         correct.launch(
             lambda,
             is_last,

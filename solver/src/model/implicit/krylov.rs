@@ -72,7 +72,8 @@ impl Goal {
 
     /// Notes the norm of the first guess's residual, and tells whether that ends the solve.
     pub fn starts_at(&mut self, norm: f64) -> bool {
-        self.outcome.residual = if norm == 0.0 { 0.0 } else { norm / self.norm };
+        self.outcome.residual =
+            if norm == 0.0 || self.norm == 0.0 { 0.0 } else { norm / self.norm };
         self.is_over()
     }
 
