@@ -11,28 +11,18 @@ fn decoded(s: Scheme, copy: u32) -> At {
     At { element: (copy >> s.node_bits) as usize, node: (copy & ((1 << s.node_bits) - 1)) as usize }
 }
 
-/// Asks for a share of what the element in this lane of the next block will gather from `field`.
-/// Calling it at every node asks for all.
+/// Asks for the copy that this lane will gather `LEAD` slots after `slot`, maybe in the next block.
 #[device]
-pub fn prefetch_copies<T: Real>(
-    s: Scheme,
-    field: &Field<T>,
-    count: usize,
-    copies: &Field<u32>,
-    at: At,
-) {
-    let (block, each) = (at.element / s.lanes + 1, s.copy_slots.div_ceil(s.nodes));
-    #[unroll]
-    for part in 0..each {
-        let slot = part * s.nodes + at.node;
-        if s.continuous && block < copies.blocks() && slot < s.copy_slots {
-            // This list is itself read a block early, so it is asked for two blocks early.
-            copies.prefetch([(block + 1) * s.lanes + at.element % s.lanes, 0, slot]);
-            let other = decoded(s, copies[[block * s.lanes + at.element % s.lanes, 0, slot]]);
-            #[unroll]
-            for v in 0..count {
-                field.prefetch([other.element, v, other.node]);
-            }
+fn prefetch_copy<T: Real>(s: Scheme, field: &Field<T>, copies: &Field<u32>, at: At, slot: usize) {
+    const LEAD: usize = 32;
+    let later = slot + LEAD.min(s.copy_slots);
+    let (next, lane) = ((later >= s.copy_slots) as usize, at.element % s.lanes);
+    let block = at.element / s.lanes + next;
+    if block < copies.blocks() {
+        let other = decoded(s, copies[[block * s.lanes + lane, 0, later - next * s.copy_slots]]);
+        #[unroll]
+        for v in 0..s.variables {
+            field.prefetch([other.element, v, other.node]);
         }
     }
 }
@@ -59,6 +49,10 @@ pub fn summed<T: Real>(
     let mut sum =
         if end <= first + 1 { components::<T, 5>(field, at, 0, count) } else { [-0.0; 5] };
     for slot in first..end {
+        // The smaller fields are those of iterations, which mostly find them in a cache.
+        if count == s.variables {
+            prefetch_copy(s, field, copies, at, slot);
+        }
         let copy = copies[[at.element, 0, slot]];
         if copy != u32::MAX {
             let values = components::<T, 5>(field, decoded(s, copy), 0, count);
@@ -127,7 +121,6 @@ pub fn assemble<T: Real, const S: Scheme>(
         let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
-            prefetch_copies(S, shares, S.variables, copies, at);
             store_variables(
                 S,
                 continuous,

@@ -1,7 +1,7 @@
 //! A whole stage in one pass over memory. Each work-item takes one line of nodes at a time, and
 //! keeps its fluxes in registers.
 
-use super::assembly::{assembled, prefetch_copies};
+use super::assembly::assembled;
 use super::faces::{FacePoint, LINK_PARTS, add_face, own_node, prefetch_neighbours};
 use super::physics::{
     Air, Derived, MOST_TRANSPORTED, add_divergence, air_from, background, derived, diffusion_at,
@@ -205,11 +205,13 @@ pub fn lines<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
                 for place in 0..S.plane {
                     let at = At { element, node: slice * S.plane + place };
                     let mut q = variables(S, state, at);
-                    if S.lagged && pending.0 {
-                        prefetch_copies(S, input, S.variables, copies, at);
+                    if S.lagged {
+                        // Outside the branch, so that a CPU's prefetches are spread over it too.
                         let total = assembled(S, input, starts, copies, walls, projectors, at);
-                        q = advanced(S, pending.1, q, total, saved, at);
-                        store_variables(S, own, at, q);
+                        if pending.0 {
+                            q = advanced(S, pending.1, q, total, saved, at);
+                            store_variables(S, own, at, q);
+                        }
                     }
                     let derived = derived(S, q, background(S, site, at));
                     scratch[[at.node, S.variables, lane]] = derived.inverse_density;

@@ -1,6 +1,6 @@
 //! The Runge-Kutta update, and the watch for a state that has become unphysical.
 
-use super::assembly::{assembled, prefetch_copies};
+use super::assembly::assembled;
 use super::physics::{Air, air_at};
 use super::scheme::{
     At, Scheme, Span, components, defers_update, share, store_variables, variables,
@@ -158,7 +158,6 @@ pub fn update<T: Real, const S: Scheme>(
         let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
-            prefetch_copies(S, change, S.variables, copies, at);
             let total = assembled(S, change, starts, copies, walls, projectors, at);
             store_variables(
                 S,

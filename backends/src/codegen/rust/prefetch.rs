@@ -19,6 +19,8 @@ const WALK_STEP_BYTES: u64 = 512;
 const MOST_REQUESTS_PER_STEP: f64 = 0.5;
 /// A guess, for loops whose length is known only at launch.
 const UNKNOWN_TRIPS: u64 = 16;
+/// The guess by which requests are spread. Too few before a loop do less harm than a burst.
+const FEW_TRIPS: u64 = 2;
 
 /// Lines of code to put before certain statements, which are known by their addresses.
 #[derive(Default)]
@@ -59,8 +61,11 @@ impl Plan {
         plan.follows_walks = streams.is_empty();
         // In order of need: this block's later fields, then what the next block starts with.
         streams.sort_by_key(|stream| (stream.first_use == 0, stream.first_use));
-        let costs: Vec<u64> =
-            loops.iter().map(|each| cost(kernel, std::slice::from_ref(each.0), width)).collect();
+        let steps: Vec<Vec<Step<'_>>> = loops
+            .iter()
+            .map(|each| steps(kernel, std::slice::from_ref(each.0), 1, width, FEW_TRIPS))
+            .collect();
+        let costs: Vec<u64> = steps.iter().map(|steps| work(steps)).collect();
         let total_lines: u64 =
             streams.iter().map(|stream| stream.block_bytes.div_ceil(LINE_BYTES)).sum();
         let total_cost = costs.iter().map(|&cost| u128::from(cost)).sum::<u128>().max(1);
@@ -98,20 +103,19 @@ impl Plan {
                 }
                 stream_start = stream_end;
             }
-            plan.spread(&steps(kernel, std::slice::from_ref(statement), 1, width), quotas);
+            plan.spread(&steps[position], quotas);
         }
         plan
     }
 
     /// Places requests for each cursor's quota of lines among `steps`, in proportion to their work.
     fn spread(&mut self, steps: &[Step<'_>], mut quotas: Vec<(String, u64)>) {
-        let work = steps.iter().map(|step| step.runs as f64).sum::<f64>();
         let most_runs = steps.iter().map(|step| step.runs).max().unwrap_or(0);
         // A request fetches one line at each run of its step, so each quota may be overshot.
         let lines = quotas.iter().map(|quota| quota.1 as f64 + 0.5 * most_runs as f64).sum::<f64>();
-        let (rate, mut credit) = ((lines / work).min(MOST_REQUESTS_PER_STEP), 0.0);
+        let (rate, mut credit) = ((lines / work(steps) as f64).min(MOST_REQUESTS_PER_STEP), 0.0);
         for step in steps {
-            credit += rate * step.runs as f64;
+            credit += rate * step.runs as f64 * step.cost as f64;
             while credit > 0.0 {
                 let Some((cursor, left)) = quotas.iter_mut().find(|quota| quota.1 > 0) else {
                     return;
@@ -179,16 +183,15 @@ fn accesses(kernel: &Kernel, statements: &[Statement], memory: MemoryId, width: 
         Statement::If(_, then, otherwise) => within(then).max(within(otherwise)),
         Statement::Loop(each) => within(&each.head)
             .saturating_add(within(&each.body))
-            .saturating_mul(trips(kernel, each)),
+            .saturating_mul(known_trips(kernel, each).unwrap_or(UNKNOWN_TRIPS)),
         Statement::Inner(inner) => within(&inner.body).saturating_mul(vectors(inner, width)),
         _ => u64::from(kernel.access(statement).is_some_and(|access| access.0 == memory)),
     };
     statements.iter().map(of).fold(0, u64::saturating_add)
 }
 
-fn trips(kernel: &Kernel, each: &ir::Loop) -> u64 {
-    let known = each.trips.and_then(|trips| kernel.constant(trips));
-    known.map_or(UNKNOWN_TRIPS, |trips| trips.bits().max(1))
+fn known_trips(kernel: &Kernel, each: &ir::Loop) -> Option<u64> {
+    Some(kernel.constant(each.trips?)?.bits().max(1))
 }
 
 fn vectors(inner: &Inner, width: u64) -> u64 {
@@ -204,35 +207,55 @@ fn argument_in(kernel: &Kernel, value: ir::Value) -> Option<usize> {
     }
 }
 
-/// A simple statement, and roughly how often a block runs it.
+/// A statement, roughly how often a block runs it, and the vector operations of each run.
 struct Step<'a> {
     statement: &'a Statement,
     runs: u64,
+    cost: u64,
 }
 
 /// The steps of `statements`, which run `runs` times. A branch that ends its list is mostly a range
-/// guard, and counts as taken. Any other is mostly a rare case, and counts as one step.
-fn steps<'a>(kernel: &Kernel, statements: &'a [Statement], runs: u64, width: u64) -> Vec<Step<'a>> {
+/// guard, and counts as taken. Any other is mostly a rare case, and counts as one step. So does a loop
+/// of unknown length, at the cost of `guess` trips.
+fn steps<'a>(
+    kernel: &Kernel,
+    statements: &'a [Statement],
+    runs: u64,
+    width: u64,
+    guess: u64,
+) -> Vec<Step<'a>> {
     let mut all = Vec::new();
     for (position, statement) in statements.iter().enumerate() {
-        let mut inside =
-            |body, times: u64| all.extend(steps(kernel, body, runs.saturating_mul(times), width));
+        let inside =
+            |body, times: u64| steps(kernel, body, runs.saturating_mul(times), width, guess);
         match statement {
             Statement::If(_, then, otherwise) if position + 1 == statements.len() => {
-                inside(if then.len() >= otherwise.len() { then } else { otherwise }, 1);
+                all.extend(inside(if then.len() >= otherwise.len() { then } else { otherwise }, 1));
             }
             Statement::Loop(each) => {
-                inside(&each.head, trips(kernel, each));
-                inside(&each.body, trips(kernel, each));
+                let known = known_trips(kernel, each);
+                let parts =
+                    [&each.head, &each.body].map(|part| inside(part, known.unwrap_or(guess)));
+                match known {
+                    Some(_) => all.extend(parts.into_iter().flatten()),
+                    None => {
+                        let cost = work(&parts[0]).saturating_add(work(&parts[1])) / runs.max(1);
+                        all.push(Step { statement, runs, cost });
+                    }
+                }
             }
-            Statement::Inner(inner) => inside(&inner.body, vectors(inner, width)),
-            _ => all.push(Step { statement, runs }),
+            Statement::Inner(inner) => all.extend(inside(&inner.body, vectors(inner, width))),
+            _ => all.push(Step { statement, runs, cost: 1 }),
         }
     }
     all
 }
 
+fn work(steps: &[Step<'_>]) -> u64 {
+    steps.iter().map(|step| step.runs.saturating_mul(step.cost)).fold(0, u64::saturating_add)
+}
+
 /// Roughly the vector operations that `statements` execute.
 pub(super) fn cost(kernel: &Kernel, statements: &[Statement], width: u64) -> u64 {
-    steps(kernel, statements, 1, width).iter().map(|step| step.runs).fold(0, u64::saturating_add)
+    work(&steps(kernel, statements, 1, width, UNKNOWN_TRIPS))
 }

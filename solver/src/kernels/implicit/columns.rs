@@ -7,7 +7,7 @@ use super::column_operator::{
 };
 use super::stages::{Combination, predict};
 use super::waves::{BUOYANCY, PRESSURE, from_waves, schur_correction, to_waves, vector_of};
-use crate::kernels::assembly::{assembled, prefetch_copies, tangent};
+use crate::kernels::assembly::{assembled, tangent};
 use crate::kernels::scheme::{
     At, MOMENTUM, Scheme, Span, components, dot, dot_of, store_variables, variables,
 };
@@ -150,7 +150,6 @@ pub fn solve_columns<
                     let element = (stack * C.levels + level) * S.lanes + lane;
                     let (at, point) =
                         (At { element, node: slice * S.plane + line }, level * C.pitch + slice);
-                    prefetch_copies(S, change, S.variables, copies, at);
                     let newest = assembled(S, change, starts, copies, walls, projectors, at);
                     let e = predict(S, combination, weights, newest, state, stage, history, at);
                     let here = point_at::<T, T>(S, C, geometry, described_at(C, own), point);

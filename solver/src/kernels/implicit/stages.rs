@@ -4,7 +4,7 @@
 //! is Q = q + Σ weight·term + (x − e), where (I − λL) x = e and e is another sum of those terms.
 
 use super::waves::{PRESSURE, from_waves, medium_of, schur_correction, to_waves};
-use crate::kernels::assembly::{assembled, prefetch_copies};
+use crate::kernels::assembly::assembled;
 use crate::kernels::physics::background;
 use crate::kernels::scheme::{At, Scheme, Span, THETA, components, store_variables, variables};
 use crate::kernels::sources::up;
@@ -108,7 +108,6 @@ pub fn prepare<T: Real, const S: Scheme>(
         let block = span.first as usize + nth;
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
-            prefetch_copies(S, change, S.variables, copies, at);
             let newest = assembled(S, change, starts, copies, walls, projectors, at);
             let e = predict(S, combination, weights, newest, state, stage, history, at);
             store_variables(S, source, at, to_waves(S, e, background(S, site, at)));
