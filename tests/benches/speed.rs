@@ -79,13 +79,15 @@ fn stages(filter: &str) {
     }
 }
 
+const COARSE: &str = "box.toml mesh.order=7 mesh.elements=16,16,16";
 /// A step of 0.14 s is an acoustic Courant number of 15 on this mesh.
 const BUBBLE: &str = "rising-bubble mesh.elements=20,20 mesh.order=7 method.space=cg";
 
 /// A name, what is compared, and the two sides. Each side is a case with its overrides, and after an
-/// `@` the device. RK35 has the longest step that is stable, to 3 %.
+/// `@` the device. RK35 has the longest step that is stable, to 5 %.
 const RACES: &[(&str, Measure, [&[&str]; 2])] = &[
-    ("CG over DG", Measure::Stage, [&["box.toml method.space=cg"], &["box.toml"]]),
+    ("CG over DG, N = 4", Measure::Stage, [&["box.toml method.space=cg"], &["box.toml"]]),
+    ("CG over DG, N = 7", Measure::Stage, [&[COARSE, "method.space=cg"], &[COARSE]]),
     ("f64 over f32", Measure::Stage, [&["box.toml"], &["box.toml precision=f32"]]),
     ("strict over fast", Measure::Stage, [&["box.toml math=strict"], &["box.toml"]]),
     ("AVX2 over AVX-512", Measure::Stage, [&["box.toml @cpu:simd=avx2"], &["box.toml"]]),
@@ -98,15 +100,12 @@ const RACES: &[(&str, Measure, [&[&str]; 2])] = &[
     (
         "RK35 over Schur",
         Measure::Simulated,
-        [
-            &[BUBBLE, "time.dt=0.0136 time.end=28"],
-            &[BUBBLE, "time.integrator=ark2 time.dt=0.14 time.end=140"],
-        ],
+        [&[BUBBLE, "time.dt=0.0136 time.end=35"], &[BUBBLE, "time.integrator=ark2 time.dt=0.14"]],
     ),
     (
         "RK35 over HEVI",
         Measure::Simulated,
-        [&["acoustic-wave", "time.integrator=rk35 time.dt=2.25 time.end=675"], &["acoustic-wave"]],
+        [&["acoustic-wave", "time.integrator=rk35 time.dt=2.2 time.end=440"], &["acoustic-wave"]],
     ),
 ];
 
