@@ -6,25 +6,47 @@
 use super::scheme::{At, MOMENTUM, Scheme, Span, components, dot, store_variables};
 use foehn_backends::{device, kernel};
 
+/// In a block's last lane, this marks a slot whose copies are one node of one other block, each in its
+/// own lane. A CPU then loads a whole vector, and need not look at each lane.
+#[device]
+const ALIGNED: u32 = u32::MAX - 1;
+
 #[device]
 fn decoded(s: Scheme, copy: u32) -> At {
     At { element: (copy >> s.node_bits) as usize, node: (copy & ((1 << s.node_bits) - 1)) as usize }
 }
 
-/// Asks for the copy that this lane will gather `LEAD` slots after `slot`, maybe in the next block.
+/// Whether a slot of `block` is [`ALIGNED`], and if so the copy of `lane`.
+#[device]
+fn aligned(s: Scheme, copies: &Field<u32>, block: usize, lane: usize, slot: usize) -> (bool, At) {
+    let first = decoded(s, copies[[block * s.lanes, 0, slot]]);
+    let is_aligned = s.lanes > 1 && copies[[block * s.lanes + s.lanes - 1, 0, slot]] == ALIGNED;
+    (is_aligned, At { element: first.element / s.lanes * s.lanes + lane, node: first.node })
+}
+
+/// Asks for the copy that will be gathered `LEAD` slots after `slot`, maybe in the next block.
 #[device]
 fn prefetch_copy<T: Real>(s: Scheme, field: &Field<T>, copies: &Field<u32>, at: At, slot: usize) {
     const LEAD: usize = 32;
     let later = slot + LEAD.min(s.copy_slots);
-    let (next, lane) = ((later >= s.copy_slots) as usize, at.element % s.lanes);
+    let next = (later >= s.copy_slots) as usize;
     let block = at.element / s.lanes + next;
     if block < copies.blocks() {
-        let other = decoded(s, copies[[block * s.lanes + lane, 0, later - next * s.copy_slots]]);
+        // The first lane's cache line mostly holds the others' too.
+        let other = decoded(s, copies[[block * s.lanes, 0, later - next * s.copy_slots]]);
         #[unroll]
         for v in 0..s.variables {
             field.prefetch([other.element, v, other.node]);
         }
     }
+}
+
+#[device]
+fn added<T: Real>(count: usize, mut sum: [T; 5], values: [T; 5]) -> [T; 5] {
+    for v in 0..count {
+        sum[v] += values[v];
+    }
+    sum
 }
 
 /// The sum over the copies of a node of `count` components, which were multiplied by their shares.
@@ -53,11 +75,14 @@ pub fn summed<T: Real>(
         if count == s.variables {
             prefetch_copy(s, field, copies, at, slot);
         }
-        let copy = copies[[at.element, 0, slot]];
-        if copy != u32::MAX {
-            let values = components::<T, 5>(field, decoded(s, copy), 0, count);
-            for v in 0..count {
-                sum[v] += values[v];
+        let (is_aligned, other) =
+            aligned(s, copies, at.element / s.lanes, at.element % s.lanes, slot);
+        if is_aligned {
+            sum = added(count, sum, components::<T, 5>(field, other, 0, count));
+        } else {
+            let copy = copies[[at.element, 0, slot]];
+            if copy != u32::MAX {
+                sum = added(count, sum, components::<T, 5>(field, decoded(s, copy), 0, count));
             }
         }
     }

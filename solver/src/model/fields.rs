@@ -171,15 +171,17 @@ impl<T: Real> Fields<T> {
         let code = |copy: usize| {
             (inputs.placement.slot_of(copy / s.nodes) << s.node_bits | (copy % s.nodes)) as u32
         };
-        fill(&mut self.copies, inputs, |element| {
-            let slots =
-                (0..s.nodes).flat_map(|local| assembly.slots(element * s.nodes + local, local));
-            slots
-                .map(|copy| copy.map_or(u32::MAX, code))
-                .chain([u32::MAX])
-                .take(s.copy_slots)
-                .collect()
-        })?;
+        let codes_of = |slot: usize| {
+            let first = inputs.placement.element_at(slot) * s.nodes;
+            let copies = (0..s.nodes).flat_map(move |local| assembly.slots(first + local, local));
+            copies.map(|copy| copy.map_or(u32::MAX, code)).chain([u32::MAX]).take(s.copy_slots)
+        };
+        for slots in transfers(self.copies.shape()) {
+            let mut codes: Vec<u32> =
+                slots.clone().into_par_iter().flat_map_iter(codes_of).collect();
+            codes.chunks_mut(s.lanes * s.copy_slots).for_each(|block| mark_aligned(s, block));
+            self.copies.write(slots.start, &codes)?;
+        }
         fill(&mut self.walls, inputs, |element| {
             (0..s.nodes)
                 .map(|local| {
@@ -210,6 +212,20 @@ impl<T: Real> Fields<T> {
                 .write(slots.start, &state)?;
         }
         Ok(each)
+    }
+}
+
+/// Sets `kernels::assembly::ALIGNED` in the last lane of a block's `[lane][slot]` copies.
+fn mark_aligned(s: &Scheme, block: &mut [u32]) {
+    for slot in 0..s.copy_slots {
+        let first = block[slot];
+        let follows = |lane: usize| {
+            block[lane * s.copy_slots + slot] == first.wrapping_add((lane as u32) << s.node_bits)
+        };
+        let starts_a_block = ((first >> s.node_bits) as usize).is_multiple_of(s.lanes);
+        if s.lanes > 1 && first != u32::MAX && starts_a_block && (0..s.lanes).all(follows) {
+            block[(s.lanes - 1) * s.copy_slots + slot] = u32::MAX - 1;
+        }
     }
 }
 
