@@ -34,7 +34,7 @@ pub struct Stepper<T: Real> {
     kernels: Compiled<T>,
     named_kernels: Vec<(&'static str, Kernel)>,
     pub(super) fields: Fields<T>,
-    placement: Placement,
+    pub(super) placement: Placement,
     part: Part,
     integrals: Integrals,
     method: Method,

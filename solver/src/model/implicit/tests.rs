@@ -35,7 +35,7 @@ fn the_operator_is_the_linearised_right_hand_side() {
         "time.integrator=ark2",
         "implicit.direction=all",
         "implicit.form=standard",
-        // Then the fields hold the elements in order, without padding.
+        // Then the fields have no padding.
         "tuning.elements_per_block=1",
     ];
     for method in [
@@ -88,9 +88,10 @@ fn linearisation_mismatch(case: &Case) -> f64 {
 
     let to_waves = |q: &[f64]| {
         let mut waves = q.to_vec();
-        for (element, node) in (0..elements).flat_map(|e| (0..s.nodes).map(move |node| (e, node))) {
+        for (slot, node) in (0..elements).flat_map(|e| (0..s.nodes).map(move |node| (e, node))) {
+            let element = stepper.placement.element_at(slot);
             let at = reference.at(mesh.height(mesh.positions(element)[node]));
-            let (first, second) = (element * each + node, element * each + s.nodes + node);
+            let (first, second) = (slot * each + node, slot * each + s.nodes + node);
             let (heat, sound) = (q[second] / at.theta, 1.4 * at.pressure / at.density);
             (waves[first], waves[second]) = match s.conservative {
                 true => (sound * heat / at.density, heat - q[first]),
