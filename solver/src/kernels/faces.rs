@@ -31,6 +31,12 @@ pub fn own_node(s: Scheme, point: FacePoint) -> At {
     }
 }
 
+/// The neighbour's node at `point`, where faces meet as in a box.
+#[device]
+pub fn across(s: Scheme, point: FacePoint) -> usize {
+    node_on(s, point.direction, (1 - point.side) * (s.size - 1), point.line)
+}
+
 #[device]
 pub fn is_wall(links: &Field<i32>, point: FacePoint) -> bool {
     links[[point.element, 0, 2 * point.direction + point.side]] < 0
@@ -43,8 +49,7 @@ pub fn opposite(s: Scheme, links: &Field<i32>, point: FacePoint) -> (At, usize, 
     let face = 2 * point.direction + point.side;
     let element = own[[0, face]] as u32 as usize;
     if !s.twisted {
-        let node = node_on(s, point.direction, (1 - point.side) * (s.size - 1), point.line);
-        return (At { element, node }, point.direction, 1 - point.side);
+        return (At { element, node: across(s, point) }, point.direction, 1 - point.side);
     }
     let (a, b) = ((point.line % s.size) as i32, (point.line / s.size) as i32);
     let (node, other_face) =

@@ -6,7 +6,7 @@
 
 use super::vectors::sum_lines;
 use super::waves::{medium_of, settled};
-use crate::kernels::faces::{FacePoint, LINK_PARTS, outward, own_node};
+use crate::kernels::faces::{FacePoint, LINK_PARTS, across, outward, own_node};
 use crate::kernels::physics::background;
 use crate::kernels::scheme::{
     At, Scheme, Span, apply_row, differentiate, inverse_jacobian, lift, metric, node_on, share,
@@ -97,12 +97,6 @@ fn beyond<T: Real>(
 #[device]
 fn their_share<T: Real>(other: Beyond<T>) -> T {
     if other.is_wall { 0.0 } else { other.own_scale / (other.own_scale + other.scale) }
-}
-
-/// The node that touches the end of a line.
-#[device]
-fn across(s: Scheme, point: FacePoint) -> usize {
-    node_on(s, point.direction, (1 - point.side) * (s.size - 1), point.line)
 }
 
 /// The number of the height of a line's node `m`.

@@ -109,7 +109,8 @@ pub fn solve<S: System>(
     }
 }
 
-fn with_vectors<S: System, const COUNT: usize>(
+/// Lends `work` some vectors with any finite contents.
+pub fn with_vectors<S: System, const COUNT: usize>(
     system: &mut S,
     work: impl FnOnce(&mut S, &mut [S::Vector; COUNT]) -> Result<()>,
 ) -> Result<()> {

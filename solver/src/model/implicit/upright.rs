@@ -1,6 +1,6 @@
 //! Conjugate gradients for upright elements, with the two fused kernels of an iteration.
 
-use super::krylov::{Goal, System};
+use super::krylov::{Goal, System, with_vectors};
 use super::operator::Operator;
 use crate::error::Result;
 use crate::kernels::implicit::upright::Descent;
@@ -62,36 +62,30 @@ impl<T: Real> Upright<T> {
     ) -> Result<()> {
         let tabulate = planned(&system.work.kernels.tabulate);
         tabulate.launch(system.lambda, &system.fields.site, &mut self.table)?;
-        let [mut direction, mut image, mut unused] =
-            [system.vector()?, system.vector()?, system.vector()?];
-        // The guess takes the residual's place to be multiplied, and a whole step subtracts the product.
-        let mut v = Vectors {
-            direction: &mut direction,
-            image: &mut image,
-            solution: &mut unused,
-            residual: x,
-        };
-        self.descend(system, None, &mut v)?;
-        self.apply(system, v.residual)?;
-        let x = std::mem::replace(&mut v.residual, right_side);
-        self.descend(system, Some([1.0, 0.0]), &mut v)?;
-        v.solution = x;
-        let (mut square, mut turn, mut length) = (system.total()?, 0.0, 1.0);
-        let mut is_over = goal.starts_at(square.sqrt());
-        while !is_over {
+        with_vectors(system, |system, [direction, image, unused]| {
+            // The guess is multiplied in the residual's place, and a whole step subtracts the product.
+            let mut v = Vectors { direction, image, solution: unused, residual: x };
+            self.descend(system, None, &mut v)?;
             self.apply(system, v.residual)?;
-            length = square / (system.total()? - turn * square / length);
-            self.descend(system, Some([length, turn]), &mut v)?;
-            let next = system.total()?;
-            (turn, square) = (next / square, next);
-            is_over = goal.is_reached(square.sqrt());
-        }
-        if let Some(shares_of) = &system.work.kernels.shares_of {
-            shares_of.launch(v.solution, &system.fields.site, &mut system.work.rows)?;
-            system.collect([1.0, 0.0, 0.0], None, v.solution)?;
-        }
-        [direction, image, unused].into_iter().for_each(|vector| system.recycle(vector));
-        Ok(())
+            let x = std::mem::replace(&mut v.residual, right_side);
+            self.descend(system, Some([1.0, 0.0]), &mut v)?;
+            v.solution = x;
+            let (mut square, mut turn, mut length) = (system.total()?, 0.0, 1.0);
+            let mut is_over = goal.starts_at(square.sqrt());
+            while !is_over {
+                self.apply(system, v.residual)?;
+                length = square / (system.total()? - turn * square / length);
+                self.descend(system, Some([length, turn]), &mut v)?;
+                let next = system.total()?;
+                (turn, square) = (next / square, next);
+                is_over = goal.is_reached(square.sqrt());
+            }
+            if let Some(shares_of) = &system.work.kernels.shares_of {
+                shares_of.launch(v.solution, &system.fields.site, &mut system.work.rows)?;
+                system.collect([1.0, 0.0, 0.0], None, v.solution)?;
+            }
+            Ok(())
+        })
     }
 
     /// `step` is the length and the turn.
