@@ -51,7 +51,8 @@ fn tuner<'a>(case: &Case, device: &Device) -> Tuner<'a> {
     if case.method.space == Space::Fv {
         return tuner.parameter(LANES, own_lanes, [16, 32, 48, 64, 8]).launch_settings();
     }
-    let all_lanes = if lanes > 1 { vec![2 * lanes, lanes / 2] } else { vec![1, 2, 4, 8, 16, 32] };
+    let all_lanes =
+        if lanes > 1 { vec![lanes, 2 * lanes, lanes / 2] } else { vec![1, 2, 4, 8, 16, 32] };
     // A CPU runs the workers one after another, so they only change the order of its loops.
     let workers = if lanes > 1 { vec![size] } else { vec![size, size.div_ceil(2), 2, 1] };
     tuner

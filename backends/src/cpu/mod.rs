@@ -24,6 +24,9 @@ const NAME: &str = "cpu";
 const MAX_THREADS: usize = 4096;
 /// Each thread keeps this much for the shared and per-item arrays of one block, at the most.
 const MAX_SCRATCH_BYTES: usize = 1 << 30;
+/// A generous guess at the caches, of which a few threads get as much as a whole group of cores.
+const CACHED_BYTES_PER_THREAD: usize = 6 << 20;
+const THREADS_PER_CACHE: usize = 8;
 
 struct Cpu {
     info: DeviceInfo,
@@ -64,7 +67,16 @@ pub(crate) fn open(options: &mut Options<'_>) -> Result<Box<dyn Driver>> {
 }
 
 /// The `run` of the Rust template.
-type Entry = unsafe extern "C" fn(*const u64, *const u64, *mut u8, u64, u64, *mut [u64; 3]) -> bool;
+type Entry = unsafe extern "C" fn(
+    *const u64,
+    *const u64,
+    *mut u8,
+    u64,
+    u64,
+    u64,
+    bool,
+    *mut [u64; 3],
+) -> bool;
 
 struct Program {
     kernel: Arc<ir::Kernel>,
@@ -145,12 +157,17 @@ impl Driver for Cpu {
     }
 
     fn queue(&self) -> Result<Box<dyn Queue>> {
-        Ok(Box::new(Immediate(Arc::clone(&self.team))))
+        let cached_bytes = self.team.threads().max(THREADS_PER_CACHE) * CACHED_BYTES_PER_THREAD;
+        Ok(Box::new(Immediate { team: Arc::clone(&self.team), cached_bytes }))
     }
 }
 
 /// Does each operation at once.
-struct Immediate(Arc<Team>);
+struct Immediate {
+    team: Arc<Team>,
+    /// A launch whose arrays are larger than this writes its results past the caches.
+    cached_bytes: usize,
+}
 
 fn start_of(memory: &Handle) -> *mut u8 {
     own::<HostMemory>(memory).start()
@@ -193,8 +210,9 @@ impl Queue for Immediate {
         };
         let (arguments, lengths): (Vec<u64>, _) =
             (launch.memories.iter().zip(launch.words).map(word).collect(), launch.words);
-        let failure = OnceLock::new();
-        self.0.run(launch.blocks, program.block_cost, &|blocks| {
+        let bytes = launch.memories.iter().flatten().map(|it| own::<HostMemory>(*it).bytes());
+        let (streaming, failure) = (bytes.sum::<usize>() > self.cached_bytes, OnceLock::new());
+        self.team.run(launch.blocks, program.block_cost, &|blocks, horizon| {
             let mut report = [0; 3];
             let outcome = with_scratch(program.scratch_bytes, |scratch| {
                 // SAFETY: the caller has matched the arguments to the kernel, which checks its
@@ -206,6 +224,8 @@ impl Queue for Immediate {
                         scratch,
                         blocks.start,
                         blocks.end,
+                        horizon,
+                        streaming,
                         &raw mut report,
                     )
                 }

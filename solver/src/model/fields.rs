@@ -84,6 +84,16 @@ pub struct Inputs<'a> {
 }
 
 impl Inputs<'_> {
+    /// The quadrature weight of each node of an element.
+    pub fn node_weights<T: Real>(&self) -> Result<Buffer<T>> {
+        let mesh = self.mesh;
+        let weight = |node| {
+            let indices = &mesh.node_indices(node)[..mesh.dimension];
+            T::from_f64(indices.iter().map(|&i| mesh.basis.weights[i]).product())
+        };
+        Ok(self.device.upload(&(0..mesh.nodes_per_element()).map(weight).collect::<Vec<_>>())?)
+    }
+
     /// A field that neighbours read, or an empty one unless it is `needed`.
     pub fn field_with_ghosts<T: Real>(
         &self,
@@ -146,7 +156,7 @@ impl<T: Real> Fields<T> {
                     .collect(),
             )?,
             derivative: reals(mesh.basis.derivative.clone())?,
-            node_weights: reals(node_weights(mesh))?,
+            node_weights: inputs.node_weights()?,
             gaps: reals(gaps(&mesh.basis.nodes))?,
             totals: device.field(shape(true, SURVEY_TOTALS, 1))?,
             alarm: device.upload(&QUIET)?,
@@ -354,14 +364,6 @@ impl<T: Real> ElementValues<T> {
         }
         Ok(ElementValues { site, state, integrals })
     }
-}
-
-/// The quadrature weight of each node of an element.
-fn node_weights(mesh: &Mesh) -> Vec<f64> {
-    let weight = |node| {
-        mesh.node_indices(node)[..mesh.dimension].iter().map(|&i| mesh.basis.weights[i]).product()
-    };
-    (0..mesh.nodes_per_element()).map(weight).collect()
 }
 
 /// The distance from each of the rising `nodes` to the nearest other.

@@ -10,6 +10,10 @@ use crate::ranks::{Neighbour, Ranks};
 use foehn_backends::{Buffer, Device, Field, FieldShape, Pinned, Real, Result, Stream};
 use std::collections::{BTreeMap, BTreeSet};
 
+/// The inner blocks are launched in up to this many pieces, each of at least so many blocks.
+const PIECES: usize = 32;
+const LEAST_PIECE: usize = 16;
+
 /// An element, the direction of the face in DG, and a node.
 type Touch = (usize, usize, usize);
 
@@ -77,6 +81,8 @@ pub struct Halo<T: Real> {
     border: Vec<(usize, [Vec<Touch>; 2])>,
     nodes: usize,
     spans: [Span; 2],
+    /// The most blocks between two calls to MPI while messages travel.
+    piece: usize,
     /// For the copies, so that they pass the kernels. Without neighbours there is none.
     stream: Option<Stream>,
     channels: BTreeMap<[usize; 2], Channel<T>>,
@@ -106,6 +112,11 @@ impl<T: Real> Halo<T> {
                 .collect(),
             nodes: mesh.nodes_per_element(),
             spans: placement.spans(),
+            // A device without vectors queues its launches, and leaves the host to wait in MPI.
+            piece: match device.field_lanes::<T>() {
+                1 => usize::MAX,
+                _ => (placement.spans()[0].count / PIECES).max(LEAST_PIECE),
+            },
             stream: (!border.0.is_empty()).then(|| device.new_stream()).transpose()?,
             channels: BTreeMap::new(),
             traffic: Traffic::default(),
@@ -149,7 +160,15 @@ impl<T: Real> Halo<T> {
         channel.pack.launch(&channel.places[0], field, outgoing)?;
         stream.wait_for(&main.record()?)?;
         let sent = stream.download(outgoing, 0, sent)?.wait()?;
-        let inner = || launch(self.spans[0], field);
+        let inner = |have_arrived: &mut dyn FnMut() -> bool| {
+            let mut left = self.spans[0];
+            while left.count > self.piece && !have_arrived() {
+                launch(Span { first: left.first, count: self.piece }, field)?;
+                left =
+                    Span { first: left.first + self.piece as u32, count: left.count - self.piece };
+            }
+            launch(left, field)
+        };
         self.ranks.exchange(&channel.neighbours, shape.components, &sent, &mut received, inner)?;
         let arrival = stream.upload(received, incoming, 0)?;
         main.wait_for(arrival.event())?;

@@ -2,7 +2,7 @@
 
 use super::assembly::Assembly;
 use super::boundary_layer::CouplingPlan;
-use super::implicit::{ColumnGeometry, Ground, ImplicitPlan};
+use super::implicit::{ColumnGeometry, Ground, ImplicitPlan, iterates_by_lines};
 use super::kernel_set::{Settings, kernel_set};
 use crate::case::{
     Case, Direction, Equations, Flux, Forcing, Form, Integrator, Math, Precision, Profile,
@@ -281,7 +281,10 @@ pub fn block_shape(case: &Case, vector_lanes: usize) -> (Schedule, usize, usize)
         );
     }
     let plane = size.pow(case.mesh.dimension() as u32 - 1);
+    let by_lines = case.implicit.is_some_and(|it| iterates_by_lines(&it, case.mesh.is_upright()));
     let lanes = tuning.elements_per_block.unwrap_or(match on_cpu {
+        // Those iterations are in f32, and take most of the time.
+        true if by_lines && case.precision == Precision::F64 => 2 * vector_lanes,
         true => vector_lanes,
         false => least_items.div_ceil(size * plane).next_power_of_two(),
     });

@@ -240,7 +240,7 @@ impl<T: Real> Volumes<T> {
                 4 * self.cells.rows as usize,
                 &sent,
                 &mut received,
-                || (),
+                |_| (),
             );
             incoming.write(0, &received)?;
             self.traffic.add(ghosts.neighbours.len(), size_of_val(&sent[..]));

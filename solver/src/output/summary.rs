@@ -88,6 +88,14 @@ impl Traffic {
         self.bytes += bytes as u64;
     }
 
+    /// Moves the counts of `other` here.
+    pub fn take_from(&mut self, other: &mut Traffic) {
+        let Traffic { exchanges, messages, bytes } = std::mem::take(other);
+        self.exchanges += exchanges;
+        self.messages += messages;
+        self.bytes += bytes;
+    }
+
     /// The most of each that any rank has. Collective.
     pub fn greatest(self, ranks: Ranks) -> Traffic {
         let [exchanges, messages, bytes] =

@@ -119,13 +119,16 @@ impl Ranks {
 
     /// Sends each neighbour its part of `outgoing` and receives its part of `incoming`, and calls
     /// `meanwhile` while the messages travel. Only the neighbours take part.
+    ///
+    /// MPI may move a long message only during its own calls, so `meanwhile` is given one to make now and
+    /// then. It tells whether all have arrived.
     pub fn exchange<V: Pod, R>(
         self,
         neighbours: &[Neighbour],
         each: usize,
         outgoing: &[V],
         incoming: &mut [V],
-        meanwhile: impl FnOnce() -> R,
+        meanwhile: impl FnOnce(&mut dyn FnMut() -> bool) -> R,
     ) -> R {
         let (outgoing, mut incoming): (&[u8], &mut [u8]) =
             (bytemuck::cast_slice(outgoing), bytemuck::cast_slice_mut(incoming));

@@ -75,9 +75,12 @@ pub(super) fn sum(values: &mut [f64]) {
     world().all_reduce_into(&values.to_vec(), values, SystemOperation::sum());
 }
 
-pub(super) fn exchange<R>(messages: Vec<Message<'_>>, meanwhile: impl FnOnce() -> R) -> R {
+pub(super) fn exchange<R>(
+    messages: Vec<Message<'_>>,
+    meanwhile: impl FnOnce(&mut dyn FnMut() -> bool) -> R,
+) -> R {
     if messages.is_empty() {
-        return meanwhile();
+        return meanwhile(&mut || true);
     }
     let world = world();
     mpi::request::scope(|scope| {
@@ -87,7 +90,10 @@ pub(super) fn exchange<R>(messages: Vec<Message<'_>>, meanwhile: impl FnOnce() -
             requests.push(other.immediate_receive_into(scope, incoming));
             requests.push(other.immediate_send(scope, outgoing));
         }
-        let outcome = meanwhile();
+        let outcome = meanwhile(&mut || {
+            requests = requests.drain(..).filter_map(|request| request.test().err()).collect();
+            requests.is_empty()
+        });
         requests.into_iter().for_each(mpi::request::Request::wait_without_status);
         outcome
     })

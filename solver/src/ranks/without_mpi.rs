@@ -44,8 +44,11 @@ pub(super) fn sum(_: &mut [f64]) {
     unreachable!("{ALONE}")
 }
 
-pub(super) fn exchange<R>(_: Vec<Message<'_>>, meanwhile: impl FnOnce() -> R) -> R {
-    meanwhile()
+pub(super) fn exchange<R>(
+    _: Vec<Message<'_>>,
+    meanwhile: impl FnOnce(&mut dyn FnMut() -> bool) -> R,
+) -> R {
+    meanwhile(&mut || true)
 }
 
 pub(super) fn host_name() -> String {

@@ -256,6 +256,22 @@ impl Helpers {
         )
     }
 
+    /// A store that bypasses the caches, if the launch is streaming and the vector whole and aligned.
+    /// Otherwise it claims the line that the next block will write, `next` elements on, since stores
+    /// wait in turn for lines that another core has read.
+    pub fn stream(&mut self, ty: ScalarType, [pointer, a, mask, next]: [&str; 4]) -> String {
+        self.plain(format!("stream_{ty}"), &[pointer, a, mask, next, "streaming"], |this| {
+            let (name, ordinary) = (vector_name(ty), this.store(ty, "p", "a", Some("m")));
+            let body = match this.register(ty).and_then(|register| register.streaming_store()) {
+                Some(store) => format!(
+                    "if streaming && m == ALL && p.cast::<{name}>().is_aligned() {{ {store} }} else {{ claim(at(p, next).cast()); {ordinary} }}"
+                ),
+                None => ordinary,
+            };
+            format!("(p: *mut {ty}, a: {name}, m: Mask, next: u64, streaming: bool) {{ {body} }}")
+        })
+    }
+
     pub fn gather(&mut self, ty: ScalarType, pointer: &str, indices: &str, mask: &str) -> String {
         self.plain(format!("gather_{ty}"), &[pointer, indices, mask], |this| {
             let arguments = [

@@ -223,6 +223,11 @@ impl Register {
         )
     }
 
+    /// For an aligned `p`, where a vector is one register.
+    pub fn streaming_store(&self) -> Option<String> {
+        (self.parts == 1).then(|| format!("{}(p.cast(), a)", self.bitwise("stream")))
+    }
+
     /// Gathers a whole vector of `ty`, for the register of the `u64` indices `i`.
     pub fn gather(&self, ty: ScalarType) -> String {
         let result = Register { ty, bits: self.lanes() * u64::from(ty.bits()), ..*self }.as_float();

@@ -200,6 +200,13 @@ impl Writer<'_> {
                 self.helpers.store_by_route(ty, &pointer, &route, &vector)
             }
             0 => format!("*{pointer} = {}", self.lane(value, &format!("last_on({})", self.mask))),
+            1 if self.streamed.contains(&memory) => {
+                let is_block = |term: &&(Value, u64)| self.kernel.node(term.0).op == Op::Block;
+                let step = address.terms.iter().find(is_block).map_or(0, |term| term.1);
+                let next = format!("if block + 1 < horizon {{ {step} }} else {{ 0 }}");
+                let next = self.remembered("s", next);
+                self.helpers.stream(ty, [&pointer, &vector, &self.mask, &next])
+            }
             1 => {
                 self.look_ahead(memory, address, &pointer);
                 self.helpers.store(ty, &pointer, &vector, (self.mask != ALL).then_some(&self.mask))

@@ -50,14 +50,15 @@ struct Values {
 }
 
 pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
-    let widest_float = if kernel.uses(ScalarType::F64) { 64 } else { 32 };
-    let width = simd.register_bits() / widest_float;
+    let width = width(kernel, simd);
+    let streamed = if simd == Simd::Portable { Vec::new() } else { prefetch::only_written(kernel) };
     let mut writer = Writer {
         kernel,
         width,
         analysis: Analysis::of(kernel),
         helpers: Helpers::new(simd, width),
-        prefetches: prefetch::Plan::new(kernel, width),
+        prefetches: prefetch::Plan::new(kernel, width, &streamed),
+        streamed,
         code: Code::new(2),
         mask: ALL.to_owned(),
         declared_under: vec![String::new(); kernel.variables.len()],
@@ -82,6 +83,18 @@ pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
     };
     let source = foehn_templates::render(Template::Rust, &values);
     Generated { source, scratch_bytes, block_cost: prefetch::cost(kernel, &kernel.body, width) }
+}
+
+/// The lanes of a vector. Vectors of `f32` that would never be more than half full are halved, since a
+/// load must wait long for a masked store that overlaps it.
+fn width(kernel: &Kernel, simd: Simd) -> u64 {
+    let (narrow, mut longest) = (simd.register_bits() / 64, 0);
+    ir::walk(&kernel.body, &mut |statement| {
+        if let Statement::Inner(inner) = statement {
+            longest = inner.indices.last().map_or(0, |index| index.1).max(longest);
+        }
+    });
+    if kernel.uses(ScalarType::F64) || longest <= narrow { narrow } else { 2 * narrow }
 }
 
 /// The vectors that it takes to cover the work-items of `extents`.
@@ -134,6 +147,8 @@ struct Writer<'a> {
     analysis: Analysis,
     helpers: Helpers,
     prefetches: prefetch::Plan,
+    /// The buffers whose stores may bypass the caches.
+    streamed: Vec<MemoryId>,
     code: Code,
     /// The name of the mask of active lanes, which is never empty.
     mask: String,

@@ -41,7 +41,7 @@ struct Stream {
 }
 
 impl Plan {
-    pub fn new(kernel: &Kernel, width: u64) -> Plan {
+    pub fn new(kernel: &Kernel, width: u64, streamed: &[MemoryId]) -> Plan {
         let loops: Vec<(&Statement, &Inner)> = kernel
             .body
             .iter()
@@ -57,6 +57,7 @@ impl Plan {
             let vector_bytes = width * kernel.memory(stream.memory).element.bytes() as u64;
             let used = accesses(kernel, &kernel.body, stream.memory, width);
             used.saturating_mul(vector_bytes) >= stream.block_bytes / 4 * 3
+                && !streamed.contains(&stream.memory)
         });
         plan.follows_walks = streams.is_empty();
         // In order of need: this block's later fields, then what the next block starts with.
@@ -82,12 +83,17 @@ impl Plan {
                     lines_before(position + 1).min(stream_end),
                 );
                 if from < to {
-                    let (cursor, ahead) = (
+                    // Fetching another thread's lines would make it take them back to write them.
+                    let (cursor, wanted) = (
                         format!("ahead{}", stream.memory.0),
-                        u64::from(stream.first_use <= position),
+                        if stream.first_use <= position {
+                            "(block + 1).min(horizon - 1)"
+                        } else {
+                            "block"
+                        },
                     );
                     let start = format!(
-                        "(block{} + {ahead}) * {} + {}",
+                        "({wanted}{}) * {} + {}",
                         stream.shift,
                         stream.block_bytes,
                         (from - stream_start) * LINE_BYTES
@@ -151,6 +157,22 @@ pub(super) fn walks(
     matches!(array.space, Space::Global { .. })
         && terms.iter().any(|term| kernel.node(term.0).op == Op::Block)
         && terms.iter().any(|&(value, step)| value == fastest && step <= longest)
+}
+
+/// The buffers that the kernel writes but never reads, so that their old contents need no fetching.
+pub(super) fn only_written(kernel: &Kernel) -> Vec<MemoryId> {
+    let is_global = |id: &MemoryId| matches!(kernel.memory(*id).space, Space::Global { .. });
+    let mut unread: Vec<MemoryId> =
+        (0..kernel.memories.len()).map(MemoryId).filter(is_global).collect();
+    ir::walk(&kernel.body, &mut |statement| {
+        let read = match statement {
+            Statement::Store(..) => None,
+            Statement::Prefetch(memory, _) => Some(*memory),
+            _ => kernel.access(statement).map(|access| access.0),
+        };
+        unread.retain(|&memory| Some(memory) != read);
+    });
+    unread
 }
 
 fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {

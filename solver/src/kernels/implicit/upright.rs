@@ -3,40 +3,40 @@
 //! There the operator of [`operators`](super::operators) is a sum of one term for each direction,
 //! which couples a line of nodes only to the two that continue it. Lines pass values through their
 //! end nodes, in a field with one component for each direction; its other nodes are never touched.
+//!
+//! The iteration finds only a correction, so it is in f32 whatever the run's precision.
 
 use super::vectors::sum_lines;
 use super::waves::{medium_of, settled};
-use crate::kernels::faces::{FacePoint, LINK_PARTS, across, outward, own_node};
-use crate::kernels::physics::background;
+use crate::kernels::faces::{FacePoint, LINK_PARTS, across, next_sweep, outward, own_node};
+use crate::kernels::physics::{background, is_stratified};
 use crate::kernels::scheme::{
     At, Scheme, Span, apply_row, differentiate, inverse_jacobian, lift, metric, node_on, share,
 };
 use foehn_backends::{device, kernel};
 
-/// The components of the `table`, which has a node for each height in an element. **V** is
-/// `PUSH` ∂p along the ground, and `RISE` (∂p + `DECAY` p) upwards.
+/// The components of the `table`, which has a node for each height in an element. With ∂ along a
+/// reference coordinate, the flow is ∂p along the ground, and `RISE` ∂p + `SINK` p upwards.
 #[device]
-const PUSH: usize = 0;
+const RISE: usize = 0;
 #[device]
-const RISE: usize = 1;
+const SINK: usize = 1;
+/// A row is p, plus `LOCAL` times the upward flow, plus `GAIN + axis` times ∂ of each flow.
 #[device]
-const DECAY: usize = 2;
-/// A row is p + `STIFFNESS` (∇·**V** + `LOCAL` k·**V**).
-#[device]
-const STIFFNESS: usize = 3;
-#[device]
-const LOCAL: usize = 4;
+const LOCAL: usize = 2;
 /// That of a node in the inner product, over its quadrature weight.
 #[device]
-const WEIGHT: usize = 5;
+const WEIGHT: usize = 3;
 #[device]
-pub const TABLE_PARTS: usize = 6;
+const GAIN: usize = 4;
+#[device]
+pub const TABLE_PARTS: usize = GAIN + 3;
 
 #[kernel]
 pub fn tabulate<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
     lambda: T,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
-    table: &mut Field<T, TABLE_PARTS, { S.size }, { S.lanes }>,
+    table: &mut Field<f32, TABLE_PARTS, { S.size }, { S.lanes }>,
 ) {
     for block in outer(site.blocks()) {
         for lane in inner(S.lanes) {
@@ -47,56 +47,73 @@ pub fn tabulate<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size
             let (slopes, vertical) = (differentiate(S, DERIVATIVE, densities), S.dimension - 1);
             for m in 0..S.size {
                 let at = At { element, node: m * S.plane };
-                let (medium, scale) =
+                let (medium, per_volume) =
                     (medium_of(S, background(S, site, at)), inverse_jacobian(S, site, at));
-                let push = -lambda * medium.mobility;
-                let thinning = metric(S, site, at, vertical)[vertical] * scale * slopes[m];
-                table[[element, PUSH, m]] = push;
-                table[[element, RISE, m]] =
-                    settled(1, medium, lambda, [1.0, 0.0, 0.0], [push, 0.0, 0.0])[0];
-                table[[element, DECAY, m]] = medium.decay;
-                table[[element, STIFFNESS, m]] = lambda * medium.stiffness;
-                table[[element, LOCAL, m]] =
-                    medium.beta + if S.conservative { 0.0 } else { thinning / densities[m] };
-                table[[element, WEIGHT, m]] = medium.compliance / scale;
+                let (push, stiffness) = (-lambda * medium.mobility, lambda * medium.stiffness);
+                for axis in 0..vertical {
+                    let scale = metric(S, site, at, axis)[axis] * per_volume;
+                    table[[element, GAIN + axis, m]] = (stiffness * push * scale * scale) as f32;
+                }
+                let scale = metric(S, site, at, vertical)[vertical] * per_volume;
+                let rise = settled(1, medium, lambda, [1.0, 0.0, 0.0], [push, 0.0, 0.0])[0];
+                let thinning = if S.conservative { 0.0 } else { scale * slopes[m] / densities[m] };
+                table[[element, GAIN + vertical, m]] = (stiffness * scale) as f32;
+                table[[element, RISE, m]] = (rise * scale) as f32;
+                table[[element, SINK, m]] = (rise * medium.decay) as f32;
+                table[[element, LOCAL, m]] = (stiffness * (medium.beta + thinning)) as f32;
+                table[[element, WEIGHT, m]] = (medium.compliance / per_volume) as f32;
             }
         }
     }
 }
 
+/// Whether `SINK` and `LOCAL` can be other than zero.
+#[device]
+fn has_local_terms(s: Scheme) -> bool {
+    is_stratified(s) || !s.conservative
+}
+
 /// What lies beyond one face of an element.
 #[device]
-struct Beyond<T: Real> {
+struct Beyond {
     is_wall: bool,
     /// At a wall, the element itself.
     element: usize,
-    /// The slope of the reference coordinate, there and here, in 1/m.
-    scale: T,
-    own_scale: T,
+    /// The element's length across the face, over the neighbour's.
+    ratio: f32,
+    /// The neighbour's part in the mass of a node that CG shares with it.
+    share: f32,
 }
 
-/// `scales` has the slope of each reference coordinate below, above and within an element.
+/// `sizes` has the ratio and the share of each face.
 #[device]
-fn beyond<T: Real>(
-    links: &Field<i32>,
-    scales: &Field<T>,
-    element: usize,
-    direction: usize,
-    side: usize,
-) -> Beyond<T> {
-    let link = links[[element, 0, 2 * direction + side]];
+fn beyond(links: &Field<i32>, sizes: &Field<f32>, element: usize, face: usize) -> Beyond {
+    let link = links[[element, 0, face]];
     Beyond {
         is_wall: link < 0,
         element: if link < 0 { element } else { link as usize },
-        scale: scales[[element, direction, side]],
-        own_scale: scales[[element, direction, 2]],
+        ratio: sizes[[element, 0, face]],
+        share: sizes[[element, 1, face]],
     }
 }
 
-/// The neighbour's part in the mass of a node that CG shares with it.
+/// Asks for what lies across both faces in `ends`. Another core may have written it, and a CPU would
+/// wait for each line in turn. A block's middle lane is the least likely to be at a wall.
 #[device]
-fn their_share<T: Real>(other: Beyond<T>) -> T {
-    if other.is_wall { 0.0 } else { other.own_scale / (other.own_scale + other.scale) }
+fn prefetch_ends(
+    s: Scheme,
+    links: &Field<i32>,
+    ends: &Field<f32>,
+    element: usize,
+    direction: usize,
+    line: usize,
+) {
+    let middle = element / s.lanes * s.lanes + s.lanes / 2;
+    #[unroll]
+    for side in 0..2 {
+        let other = links[[middle, 0, 2 * direction + side]].max(0) as usize;
+        ends.prefetch([other, direction, across(s, FacePoint { element, direction, side, line })]);
+    }
 }
 
 /// The number of the height of a line's node `m`.
@@ -108,32 +125,32 @@ fn height(s: Scheme, direction: usize, m: usize, line: usize) -> usize {
 /// How far to go, in the form of Chronopoulos and Gear (1989).
 #[device]
 #[derive(Clone, Copy)]
-pub struct Descent<T: Real> {
-    /// Then nothing moves, and the direction and its image are cleared.
+pub struct Descent {
+    /// Then nothing moves, and the solution, the direction and its image are cleared.
     pub is_first: bool,
-    pub length: T,
-    pub turn: T,
+    pub length: f32,
+    pub turn: f32,
 }
 
 /// With `rows` and `row_ends` from [`line_rows`]: `direction = residual + turn direction`, and its
 /// `image` under the operator alike; a step of `length` along it; then the new residual's derivative
 /// at the `ends` of lines, and in `totals` its square.
 #[kernel]
-pub fn line_descent<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+pub fn line_descent<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
     span: Span,
-    descent: Descent<T>,
-    row_ends: &Field<T, { S.dimension }, { S.nodes }, { S.lanes }>,
-    table: &Field<T, TABLE_PARTS, { S.size }, { S.lanes }>,
-    scales: &Field<T, { S.dimension }, 3, { S.lanes }>,
+    descent: Descent,
+    row_ends: &Field<f32, { S.dimension }, { S.nodes }, { S.lanes }>,
+    table: &Field<f32, TABLE_PARTS, { S.size }, { S.lanes }>,
+    sizes: &Field<f32, 2, { 2 * S.dimension }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
-    node_weights: &[T; S.nodes],
-    rows: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
-    direction: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
-    image: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
-    solution: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
-    residual: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
-    ends: &mut Field<T, { S.dimension }, { S.nodes }, { S.lanes }>,
-    totals: &mut [T],
+    node_weights: &[f32; S.nodes],
+    rows: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+    direction: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+    image: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+    solution: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+    residual: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+    ends: &mut Field<f32, { S.dimension }, { S.nodes }, { S.lanes }>,
+    totals: &mut [f32],
 ) {
     for nth in outer(span.count) {
         let block = span.first as usize + nth;
@@ -143,14 +160,13 @@ pub fn line_descent<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.
                 let element = block * S.lanes + lane;
                 #[unroll]
                 for side in 0..2 {
-                    let other = beyond(links, scales, element, axis, side);
-                    let part = their_share(other);
+                    let other = beyond(links, sizes, element, 2 * axis + side);
                     for line in (worker..S.plane).step_by(S.workers) {
                         let point = FacePoint { element, direction: axis, side, line };
                         let node = own_node(S, point).node;
                         let theirs = row_ends[[other.element, axis, across(S, point)]];
                         rows[[element, 0, node]] +=
-                            part * (theirs - row_ends[[element, axis, node]]);
+                            other.share * (theirs - row_ends[[element, axis, node]]);
                     }
                 }
             }
@@ -164,10 +180,15 @@ pub fn line_descent<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.
                 for m in 0..S.size {
                     values[m] = residual[[element, 0, node_on(S, axis, m, line)]];
                 }
+                if S.continuous {
+                    let ahead = (block + 1).min(links.blocks() - 1) * S.lanes + lane;
+                    prefetch_ends(S, links, row_ends, ahead, axis, line);
+                }
                 if axis == 0 && descent.is_first {
                     for node in line * S.size..(line + 1) * S.size {
                         direction[[element, 0, node]] = 0.0;
                         image[[element, 0, node]] = 0.0;
+                        solution[[element, 0, node]] = 0.0;
                     }
                 } else if axis == 0 {
                     for m in 0..S.size {
@@ -198,13 +219,15 @@ pub fn line_descent<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.
     }
 }
 
-/// The component of **V** along `axis` at the height `k`, given p and its `slope`.
+/// The flow along `axis` at the height `k`, given p and its `slope`.
 #[device]
-fn velocity<T: Real>(s: Scheme, table: &[[T]], axis: usize, k: usize, p: T, slope: T) -> T {
-    if axis == s.dimension - 1 {
-        table[[RISE, k]] * table[[DECAY, k]].mul_add(p, slope)
+fn flow(s: Scheme, table: &[[f32]], axis: usize, k: usize, p: f32, slope: f32) -> f32 {
+    if axis < s.dimension - 1 {
+        slope
+    } else if has_local_terms(s) {
+        table[[SINK, k]].mul_add(p, table[[RISE, k]] * slope)
     } else {
-        table[[PUSH, k]] * slope
+        table[[RISE, k]] * slope
     }
 }
 
@@ -212,17 +235,17 @@ fn velocity<T: Real>(s: Scheme, table: &[[T]], axis: usize, k: usize, p: T, slop
 /// product of the two. In CG each line's own term at its ends is also left in `row_ends`, for
 /// [`line_descent`] to average with the neighbour's.
 #[kernel]
-pub fn line_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
+pub fn line_rows<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
     span: Span,
-    pressure: &Field<T, 1, { S.nodes }, { S.lanes }>,
-    ends: &Field<T, { S.dimension }, { S.nodes }, { S.lanes }>,
-    table: &Field<T, TABLE_PARTS, { S.size }, { S.lanes }>,
-    scales: &Field<T, { S.dimension }, 3, { S.lanes }>,
+    pressure: &Field<f32, 1, { S.nodes }, { S.lanes }>,
+    ends: &Field<f32, { S.dimension }, { S.nodes }, { S.lanes }>,
+    table: &Field<f32, TABLE_PARTS, { S.size }, { S.lanes }>,
+    sizes: &Field<f32, 2, { 2 * S.dimension }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
-    node_weights: &[T; S.nodes],
-    rows: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
-    row_ends: &mut Field<T, { S.dimension }, { S.nodes }, { S.lanes }>,
-    totals: &mut [T],
+    node_weights: &[f32; S.nodes],
+    rows: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+    row_ends: &mut Field<f32, { S.dimension }, { S.nodes }, { S.lanes }>,
+    totals: &mut [f32],
 ) {
     for nth in outer(span.count) {
         let block = span.first as usize + nth;
@@ -232,13 +255,13 @@ pub fn line_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
             for (worker, lane) in inner([S.workers, S.lanes]) {
                 let (element, is_last) = (block * S.lanes + lane, axis == S.dimension - 1);
                 let others = [
-                    beyond(links, scales, element, axis, 0),
-                    beyond(links, scales, element, axis, 1),
+                    beyond(links, sizes, element, 2 * axis),
+                    beyond(links, sizes, element, 2 * axis + 1),
                 ];
                 let own = table[element];
-                let scale = others[0].own_scale;
-                let parts = [their_share(others[0]), their_share(others[1])];
                 for line in (worker..S.plane).step_by(S.workers) {
+                    let (ahead, next_axis) = next_sweep(S, links, block, lane, axis);
+                    prefetch_ends(S, links, ends, ahead, next_axis, line);
                     let mut values = [0.0; S.size];
                     for m in 0..S.size {
                         values[m] = pressure[[element, 0, node_on(S, axis, m, line)]];
@@ -246,7 +269,7 @@ pub fn line_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
                     let (slopes, mut flows) = (differentiate(S, DERIVATIVE, values), [0.0; S.size]);
                     for m in 0..S.size {
                         let k = height(S, axis, m, line);
-                        flows[m] = velocity(S, own, axis, k, values[m], scale * slopes[m]);
+                        flows[m] = flow(S, own, axis, k, values[m], slopes[m]);
                     }
                     let mut jumps = [0.0; 2];
                     for side in 0..2 {
@@ -255,34 +278,33 @@ pub fn line_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
                         let (k, theirs) =
                             (height(S, axis, m, line), ends[[other.element, axis, node]]);
                         if S.continuous {
-                            let mean = parts[side] * other.scale * (slopes[m] + theirs);
-                            let flow = velocity(S, own, axis, k, values[m], mean);
-                            flows[m] = if other.is_wall { 0.0 } else { flow };
+                            let mean = other.share * other.ratio * (slopes[m] + theirs);
+                            let common = flow(S, own, axis, k, values[m], mean);
+                            flows[m] = if other.is_wall { 0.0 } else { common };
                         } else {
                             // The centred flux, of p and then of V.
                             let (weight, p) = (
-                                0.5 * lift::<T>(S) * outward::<T>(side),
+                                0.5 * lift::<f32>(S) * outward::<f32>(side),
                                 pressure[[other.element, 0, node]],
                             );
                             let jump = if other.is_wall { 0.0 } else { weight * (p - values[m]) };
-                            flows[m] =
-                                velocity(S, own, axis, k, values[m], scale * (slopes[m] + jump));
-                            let flow = velocity(S, own, axis, k, p, other.scale * (theirs + jump));
+                            flows[m] = flow(S, own, axis, k, values[m], slopes[m] + jump);
+                            let next = flow(S, own, axis, k, p, other.ratio * (theirs + jump));
                             jumps[side] =
-                                weight * (if other.is_wall { -flows[m] } else { flow } - flows[m]);
+                                weight * (if other.is_wall { -flows[m] } else { next } - flows[m]);
                         }
                     }
                     let (mut changes, mut product) = (differentiate(S, DERIVATIVE, flows), 0.0);
-                    changes[0] += jumps[0];
-                    changes[S.size - 1] += jumps[1];
+                    if !S.continuous {
+                        changes[0] += jumps[0];
+                        changes[S.size - 1] += jumps[1];
+                    }
                     for m in 0..S.size {
                         let (node, k) = (node_on(S, axis, m, line), height(S, axis, m, line));
-                        let term = if is_last {
-                            own[[STIFFNESS, k]]
-                                * own[[LOCAL, k]].mul_add(flows[m], scale * changes[m])
-                        } else {
-                            own[[STIFFNESS, k]] * scale * changes[m]
-                        };
+                        let mut term = own[[GAIN + axis, k]] * changes[m];
+                        if is_last && has_local_terms(S) {
+                            term = own[[LOCAL, k]].mul_add(flows[m], term);
+                        }
                         if S.continuous && (m == 0 || m == S.size - 1) {
                             row_ends[[element, axis, node]] = term;
                         }
@@ -307,18 +329,35 @@ pub fn line_rows<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.siz
     }
 }
 
-/// The copies of a node round differently above, and what they differ by would grow from guess to
-/// guess. So a solution is made continuous again by assembling these.
+/// `narrow = factor × wide`.
 #[kernel]
-pub fn shares_of<T: Real, const S: Scheme>(
-    solution: &Field<T, 1, { S.nodes }, { S.lanes }>,
+pub fn narrow<T: Real, const S: Scheme>(
+    factor: T,
+    wide: &Field<T, 1, { S.nodes }, { S.lanes }>,
+    narrow: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
+) {
+    for block in outer(wide.blocks()) {
+        for (node, lane) in inner([S.nodes, S.lanes]) {
+            let at = [block * S.lanes + lane, 0, node];
+            narrow[at] = (factor * wide[at]) as f32;
+        }
+    }
+}
+
+/// The `shares` of `factor × narrow`. The copies of a node round differently above, and assembling
+/// these makes them one again.
+#[kernel]
+pub fn widen<T: Real, const S: Scheme>(
+    factor: T,
+    narrow: &Field<f32, 1, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
     shares: &mut Field<T, 1, { S.nodes }, { S.lanes }>,
 ) {
     for block in outer(site.blocks()) {
         for (node, lane) in inner([S.nodes, S.lanes]) {
             let at = At { element: block * S.lanes + lane, node };
-            shares[[at.element, 0, node]] = share(S, site, at) * solution[[at.element, 0, node]];
+            shares[[at.element, 0, node]] =
+                factor * share(S, site, at) * narrow[[at.element, 0, node]] as T;
         }
     }
 }

@@ -132,6 +132,19 @@ pub fn combine<T: Real>(a: T, x: &[T], b: T, y: &mut [T]) {
     }
 }
 
+/// The sum of three vectors with `weights`.
+#[kernel]
+pub fn extrapolate<T: Real>(weights: [T; 3], a: &[T], b: &[T], c: &[T], sum: &mut [T]) {
+    for block in outer(sum.len().div_ceil(ITEMS)) {
+        for item in inner(ITEMS) {
+            let i = block * ITEMS + item;
+            if i < sum.len() {
+                sum[i] = weights[2].mul_add(c[i], weights[1].mul_add(b[i], weights[0] * a[i]));
+            }
+        }
+    }
+}
+
 /// The end of a step of conjugate gradients: `x += length p`, then `p = z + turn p`.
 #[kernel]
 pub fn descend<T: Real>(length: T, turn: T, z: &[T], p: &mut [T], x: &mut [T]) {

@@ -16,13 +16,15 @@ use foehn_backends::{Field, Real};
 use std::collections::{BTreeMap, VecDeque};
 
 /// The weights that extrapolate one, two or three earlier solutions. More would magnify their errors.
-const EXTRAPOLATION: [&[f64]; 4] = [&[], &[1.0], &[2.0, -1.0], &[3.0, -3.0, 1.0]];
+const EXTRAPOLATION: [[f64; 3]; 3] = [[1.0, 0.0, 0.0], [2.0, -1.0, 0.0], [3.0, -3.0, 1.0]];
+/// Once a round in f32 leaves more of the residual than this, the run's own precision takes over.
+const LEAST_GAIN: f64 = 0.1;
 
 pub struct Iterative<T: Real> {
     settings: Implicit,
     symmetry: Symmetry,
     work: Workspace<T>,
-    upright: Option<Upright<T>>,
+    upright: Option<Upright>,
     /// With the λ that it is for.
     preconditioner: Option<(f64, Polynomial)>,
     /// For each stage, its solutions in the latest steps, the newest first; and the step's length.
@@ -69,7 +71,7 @@ impl<T: Real> Iterative<T> {
     pub fn older_solution(&mut self, row: usize, dt: f64) -> Result<Option<&mut Field<T>>> {
         let all = self.earlier.entry(row).or_default();
         self.earlier_dt = dt;
-        if all.len() + 1 >= EXTRAPOLATION.len() {
+        if all.len() >= EXTRAPOLATION.len() {
             return Ok(None);
         }
         all.push_back(self.work.device.field(self.work.rows.shape())?);
@@ -118,56 +120,83 @@ impl<T: Real> Iterative<T> {
                 &self.preconditioner.insert((task.lambda, polynomial)).1
             }
         };
-        let (mut x, mut right_side) = (system.vector()?, system.vector()?);
-        system.scale(0.0, &mut x)?;
-        system.residual_of(&mut x, &mut right_side)?;
-        let norm = system.dot(&right_side, &right_side)?.sqrt();
-        let (mut goal, has_guess) =
-            (Goal::new(&self.settings, norm), !earlier.is_empty() && norm > 0.0);
-        if has_guess {
-            for (solution, &weight) in earlier.iter().zip(EXTRAPOLATION[earlier.len()]) {
-                system.combine(weight, solution, 1.0, &mut x)?;
+        let (mut x, mut residual) = (system.vector()?, system.vector()?);
+        // The general operator finds the norm of the right-hand side as that of the residual of zero.
+        let mut norm_of_zero = None;
+        if earlier.is_empty() || self.upright.is_none() {
+            system.scale(0.0, &mut x)?;
+            norm_of_zero = Some(system.residual_of(&mut x, &mut residual)?);
+        }
+        let mut norm = match norm_of_zero {
+            Some(norm) if earlier.is_empty() || norm == 0.0 => norm,
+            _ => {
+                let oldest = earlier.len() - 1;
+                let [a, b, c] = [0, 1, 2].map(|age| earlier[oldest.min(age)].as_buffer());
+                let weights = EXTRAPOLATION[oldest].map(T::from_f64);
+                planned(&system.work.kernels.extrapolate).launch(
+                    weights,
+                    a,
+                    b,
+                    c,
+                    x.as_buffer_mut(),
+                )?;
+                system.residual_of(&mut x, &mut residual)?
+            }
+        };
+        let whole = match (norm_of_zero, &mut self.upright) {
+            (None, Some(upright)) => {
+                upright.norm_of_right_side(&mut system, &x, (&residual, norm))?
+            }
+            _ => norm_of_zero.unwrap_or(norm),
+        };
+        let (mut goal, mut norm_before) = (Goal::new(&self.settings, whole), f64::INFINITY);
+        // Whether the residual, and the velocity that comes with it, are those of x.
+        let mut is_evaluated = true;
+        while is_evaluated && !goal.starts_at(norm) {
+            match self.upright.as_mut().filter(|_| norm < LEAST_GAIN * norm_before) {
+                Some(upright) => {
+                    upright.improve(&mut system, &mut goal, (&residual, norm), &mut x)?;
+                    (norm_before, norm) = (norm, system.residual_of(&mut x, &mut residual)?);
+                }
+                None => {
+                    let (settings, r) = (&self.settings, &mut residual);
+                    krylov::solve(&mut system, settings, preconditioner, &mut goal, r, &mut x)?;
+                    is_evaluated = false;
+                }
             }
         }
-        if let Some(upright) = &mut self.upright {
-            upright.solve(&mut system, &mut goal, &mut right_side, &mut x)?;
-        } else {
-            if has_guess {
-                system.residual_of(&mut x, &mut right_side)?;
-            }
-            if !goal.starts_at(system.dot(&right_side, &right_side)?.sqrt()) {
-                let (settings, r) = (&self.settings, &mut right_side);
-                krylov::solve(&mut system, settings, preconditioner, &mut goal, r, &mut x)?;
-            }
-        }
-        let Outcome { iterations, residual } = goal.outcome;
+        let Outcome { iterations, residual: left } = goal.outcome;
         counts.add(iterations as u64);
-        if residual.is_nan() || residual > tolerance {
-            return Err(
-                ImplicitError::NotConverged { solver, iterations, residual, tolerance }.into()
-            );
+        if left.is_nan() || left > tolerance {
+            return Err(ImplicitError::NotConverged {
+                solver,
+                iterations,
+                residual: left,
+                tolerance,
+            }
+            .into());
         }
         // In the Schur form this also finds the velocity. Only the last stages use the residual.
         let is_last = task.combination.is_last && !self.settings.final_solve;
-        if system.is_schur() && !task.conserving && !is_last {
+        if !is_evaluated && (task.conserving || (system.is_schur() && is_last)) {
+            system.residual_of(&mut x, &mut residual)?;
+        } else if !is_evaluated && system.is_schur() {
             system.evaluate(&mut x, true)?;
-        } else if system.is_schur() || task.conserving {
-            system.residual_of(&mut x, &mut right_side)?;
         }
         // With its residual added, x obeys the continuity equation to rounding.
         if task.conserving {
-            system.combine(1.0, &x, 1.0, &mut right_side)?;
+            system.combine(1.0, &x, 1.0, &mut residual)?;
         }
         counts.operator_applications += system.applications;
         let w = &mut self.work;
         let velocity = if w.continuous { &w.velocity } else { &w.force };
         let correct = planned(&w.kernels.correct);
-        let solution = if task.conserving { &right_side } else { &x };
+        let solution = if task.conserving { &residual } else { &x };
         correct.launch(
             lambda,
             is_last,
             solution,
-            &right_side,
+            &residual,
             velocity,
             &w.source,
             &f.site,
@@ -175,9 +204,7 @@ impl<T: Real> Iterative<T> {
             &mut f.state,
         )?;
         earlier.push_front(x);
-        w.spare.extend(
-            earlier.drain(earlier.len().min(EXTRAPOLATION.len() - 1)..).chain([right_side]),
-        );
+        w.spare.extend(earlier.drain(earlier.len().min(EXTRAPOLATION.len())..).chain([residual]));
         Ok(())
     }
 

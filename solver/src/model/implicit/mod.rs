@@ -10,12 +10,13 @@ mod polynomial;
 mod recipe;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod upright;
 
 pub use column_geometry::{ColumnGeometry, Ground};
-pub use plan::ImplicitPlan;
 #[cfg(test)]
 pub use plan::Planned;
+pub use plan::{ImplicitPlan, iterates_by_lines};
 pub use recipe::{Recipe, Solve};
 
 use super::fields::{Fields, Inputs};

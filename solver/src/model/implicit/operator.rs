@@ -3,22 +3,19 @@
 use super::ImplicitPlan;
 use super::krylov::System;
 use super::plan::Compiled;
+use super::totals::Totals;
 use crate::case::ImplicitForm;
 use crate::error::Result;
 use crate::kernels::implicit::vectors;
 use crate::kernels::scheme::Scheme;
 use crate::model::fields::{Fields, Inputs};
 use crate::model::kernel_set::planned;
-use crate::model::placement::Placement;
 use crate::model::transfer::fill_slots;
-use crate::ranks::Ranks;
-use foehn_backends::{Buffer, Device, Field, Real};
+use foehn_backends::{Device, Field, Real};
 
 /// What applying the operator needs.
 pub struct Workspace<T: Real> {
     pub device: Device,
-    ranks: Ranks,
-    placement: Placement,
     /// Of the element in each slot, in the whole mesh.
     numbers: Vec<u32>,
     pub kernels: Compiled<T>,
@@ -29,13 +26,10 @@ pub struct Workspace<T: Real> {
     pub force: Field<T>,
     pub velocity: Field<T>,
     pub rows: Field<T>,
-    pub totals: Buffer<T>,
-    host_totals: Vec<T>,
+    pub totals: Totals<T>,
     /// Vectors that are not in use.
     pub spare: Vec<Field<T>>,
     pub continuous: bool,
-    /// Sums must not depend on the number of ranks.
-    ordered: bool,
 }
 
 impl<T: Real> Workspace<T> {
@@ -45,27 +39,23 @@ impl<T: Real> Workspace<T> {
         plan: &ImplicitPlan<T>,
         combine: vectors::combine<T>,
     ) -> Result<Self> {
-        let (device, slots) = (inputs.device, inputs.placement.slots());
+        let device = inputs.device;
         let schur = plan.settings.form == ImplicitForm::Schur;
         let field = |needed, components| inputs.field_with_ghosts(needed, s, components, s.nodes);
         let part = &inputs.mesh.part;
         let number = |slot| part.number(inputs.placement.element_at(slot)) as u32;
         Ok(Workspace {
             device: device.clone(),
-            ranks: part.ranks,
             numbers: (0..inputs.placement.slots_with_ghosts()).map(number).collect(),
-            placement: inputs.placement.clone(),
             kernels: plan.kernels.compile(device)?,
             combine,
             source: field(true, s.variables)?,
             force: field(schur, s.dimension)?,
             velocity: field(schur && s.continuous, s.dimension)?,
             rows: field(true, if schur { 1 } else { s.variables })?,
-            totals: device.zeros(slots)?,
-            host_totals: vec![T::default(); slots],
+            totals: Totals::new(inputs, s)?,
             spare: Vec::new(),
             continuous: s.continuous,
-            ordered: s.ordered,
         })
     }
 }
@@ -116,20 +106,21 @@ impl<T: Real> Operator<'_, T> {
                 &f.projectors,
                 &mut w.velocity,
                 &mut w.rows,
-                &mut w.totals,
+                &mut w.totals.buffer,
             )
         })?)
     }
 
-    /// The stage's right-hand side less the operator times `x`.
-    pub fn residual_of(&mut self, x: &mut Field<T>, residual: &mut Field<T>) -> Result<()> {
+    /// The stage's right-hand side less the operator times `x`. Gives its norm.
+    pub fn residual_of(&mut self, x: &mut Field<T>, residual: &mut Field<T>) -> Result<f64> {
         self.evaluate(x, true)?;
         self.collect([-1.0, 0.0, 0.0], None, residual)?;
-        if !self.is_schur() {
-            let (one, w) = (T::from_f64(1.0), &self.work);
-            w.combine.launch(one, w.source.as_buffer(), one, residual.as_buffer_mut())?;
+        if self.is_schur() {
+            return Ok(self.total()?.sqrt());
         }
-        Ok(())
+        let (one, w) = (T::from_f64(1.0), &self.work);
+        w.combine.launch(one, w.source.as_buffer(), one, residual.as_buffer_mut())?;
+        Ok(self.dot(residual, residual)?.sqrt())
     }
 }
 
@@ -174,27 +165,24 @@ impl<T: Real> System for Operator<'_, T> {
                 &f.walls,
                 &f.projectors,
                 y,
-                &mut w.totals,
+                &mut w.totals.buffer,
             )
         })?)
     }
 
     fn total(&mut self) -> Result<f64> {
-        let w = &mut *self.work;
-        w.totals.read(0, &mut w.host_totals)?;
-        let terms = w.placement.owned_slots().map(|slot| w.host_totals[slot].to_f64());
-        if w.ordered {
-            return Ok(w.ranks.sum(terms));
-        }
-        // On a small mesh the exact sum would take a tenth of an iteration.
-        let mut total = [terms.sum()];
-        w.ranks.sum_each(&mut total);
-        Ok(total[0])
+        self.work.totals.sum()
     }
 
     fn dot(&mut self, x: &Field<T>, y: &Field<T>) -> Result<f64> {
         let (w, f) = (&mut *self.work, &mut *self.fields);
-        planned(&w.kernels.inner_product).launch(x, y, &f.site, &f.node_weights, &mut w.totals)?;
+        planned(&w.kernels.inner_product).launch(
+            x,
+            y,
+            &f.site,
+            &f.node_weights,
+            &mut w.totals.buffer,
+        )?;
         self.total()
     }
 

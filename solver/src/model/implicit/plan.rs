@@ -15,16 +15,23 @@ kernel_set! {
         wave_rows: operators::wave_rows<T>,
         pressure_rows: operators::pressure_rows<T>,
         pressure_force: operators::pressure_force<T>,
-        line_rows: upright::line_rows<T>,
-        line_descent: upright::line_descent<T>,
+        line_rows: upright::line_rows,
+        line_descent: upright::line_descent,
         prepare: stages::prepare<T>,
         correct: stages::correct<T>,
         collect: vectors::collect<T>,
         inner_product: vectors::inner_product<T>,
         descend: vectors::descend<T>,
+        extrapolate: vectors::extrapolate<T>,
         tabulate: upright::tabulate<T>,
-        shares_of: upright::shares_of<T>,
+        narrow: upright::narrow<T>,
+        widen: upright::widen<T>,
     }
+}
+
+/// Whether the kernels of [`upright`] do the iterations.
+pub fn iterates_by_lines(settings: &Implicit, is_upright: bool) -> bool {
+    settings.solver == Solver::Cg && is_upright && settings.preconditioner_degree == 0
 }
 
 pub struct ImplicitPlan<T: Real> {
@@ -51,8 +58,7 @@ impl<T: Real> ImplicitPlan<T> {
         let ([derivative, weights], wide, narrow) = (rule::<T>(mesh), rule(mesh), rule(mesh));
         let schur = settings.form == ImplicitForm::Schur;
         let unknowns = if schur { 1 } else { s.variables };
-        let is_cg = settings.solver == Solver::Cg;
-        let by_lines = is_cg && s.upright && settings.preconditioner_degree == 0;
+        let by_lines = iterates_by_lines(&settings, s.upright);
         let constants = columns.as_ref().map(|columns| columns.constants);
         let mut kernels = match constants {
             Some(c) => Planned {
@@ -68,11 +74,13 @@ impl<T: Real> ImplicitPlan<T> {
                 correct: Some(stages::correct::with(s, unknowns)),
                 collect: Some(vectors::collect::with(s, unknowns)),
                 inner_product: Some(vectors::inner_product::with(s, unknowns)),
-                descend: (is_cg && !by_lines).then(vectors::descend::with),
-                line_rows: by_lines.then(|| upright::line_rows::with(s, &derivative)),
-                line_descent: by_lines.then(|| upright::line_descent::with(s, &derivative)),
+                descend: (settings.solver == Solver::Cg).then(vectors::descend::with),
+                extrapolate: Some(vectors::extrapolate::with()),
+                line_rows: by_lines.then(|| upright::line_rows::with(s, &narrow[0])),
+                line_descent: by_lines.then(|| upright::line_descent::with(s, &narrow[0])),
                 tabulate: by_lines.then(|| upright::tabulate::with(s, &derivative)),
-                shares_of: (by_lines && s.continuous).then(|| upright::shares_of::with(s)),
+                narrow: by_lines.then(|| upright::narrow::with(s)),
+                widen: by_lines.then(|| upright::widen::with(s)),
                 ..Planned::default()
             },
         };

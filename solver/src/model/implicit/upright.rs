@@ -1,143 +1,196 @@
 //! Conjugate gradients for upright elements, with the two fused kernels of an iteration.
+//!
+//! They run in f32, on a residual that is found in the run's precision and scaled to a norm of one.
 
-use super::krylov::{Goal, System, with_vectors};
+use super::krylov::{Goal, System};
 use super::operator::Operator;
+use super::totals::Totals;
 use crate::error::Result;
 use crate::kernels::implicit::upright::Descent;
 use crate::kernels::scheme::Scheme;
 use crate::mesh::{Link, difference};
 use crate::model::fields::{Inputs, in_kernel_order};
+use crate::model::halo::Halo;
 use crate::model::kernel_set::planned;
 use crate::model::transfer::fill_slots;
-use foehn_backends::{Field, FieldShape, Real};
+use foehn_backends::{Buffer, Field, FieldShape, Real};
 
 /// As in the kernels.
-const TABLE_PARTS: usize = 6;
+const TABLE_PARTS: usize = 7;
+/// In f32 the true residual follows the iteration's own only about this far down.
+const REACH: f64 = 1e-5;
 
-pub struct Upright<T: Real> {
-    table: Field<T>,
-    scales: Field<T>,
+pub struct Upright {
+    table: Field<f32>,
+    /// The λ that the table is for.
+    tabulated: f64,
+    sizes: Field<f32>,
+    node_weights: Buffer<f32>,
+    residual: Field<f32>,
+    solution: Field<f32>,
+    direction: Field<f32>,
+    image: Field<f32>,
+    rows: Field<f32>,
+    ends: Field<f32>,
+    row_ends: Field<f32>,
+    totals: Totals<f32>,
+    halo: Halo<f32>,
 }
 
-/// The vectors of one solve.
-struct Vectors<'a, T: Real> {
-    direction: &'a mut Field<T>,
-    image: &'a mut Field<T>,
-    solution: &'a mut Field<T>,
-    residual: &'a mut Field<T>,
-}
-
-impl<T: Real> Upright<T> {
+impl Upright {
     pub fn new(inputs: &Inputs<'_>, s: &Scheme) -> Result<Self> {
-        let (mesh, elements, lanes) = (inputs.mesh, inputs.placement.slots(), s.lanes);
-        let field = |components, nodes| {
-            inputs.device.field(FieldShape { elements, components, nodes, lanes })
-        };
-        let scale = |element: usize, axis: usize| {
+        let (device, mesh, placement) = (inputs.device, inputs.mesh, inputs.placement);
+        let (elements, lanes, faces) = (placement.slots(), s.lanes, 2 * s.dimension);
+        let field =
+            |components, nodes| device.field(FieldShape { elements, components, nodes, lanes });
+        let vector = |needed, components| inputs.field_with_ghosts(needed, s, components, s.nodes);
+        let length = |element: usize, face: usize| {
             let corners = mesh.positions(element);
-            let sides = difference(corners[s.nodes - 1], corners[0]);
-            T::from_f64(2.0 / in_kernel_order(s.dimension, sides)[axis])
+            in_kernel_order(s.dimension, difference(corners[s.nodes - 1], corners[0]))[face / 2]
         };
-        let mut scales = field(s.dimension, 3)?;
-        fill_slots(&mut scales, |slot| {
-            let own = inputs.placement.element_at(slot);
-            let beyond = |face| match mesh.link(own, face) {
-                Link::Neighbour { element, .. } => element,
-                Link::Wall => own,
+        let mut sizes = field(2, faces)?;
+        fill_slots(&mut sizes, |slot| {
+            let own = placement.element_at(slot);
+            let ratio = |face| match mesh.link(own, face) {
+                Link::Neighbour { element, .. } => length(own, face) / length(element, face),
+                Link::Wall => 0.0,
             };
-            let along =
-                |axis| [beyond(2 * axis), beyond(2 * axis + 1), own].map(|it| scale(it, axis));
-            (0..s.dimension).flat_map(along).collect()
+            let share = |ratio: f64| if ratio == 0.0 { 0.0 } else { 1.0 / (1.0 + ratio) };
+            let ratios = (0..faces).map(ratio);
+            ratios.clone().chain(ratios.map(share)).map(|value| value as f32).collect()
         })?;
-        Ok(Upright { table: field(TABLE_PARTS, s.size)?, scales })
-    }
-
-    /// Improves the guess `x`, given the right-hand side, which becomes the residual.
-    pub fn solve(
-        &mut self,
-        system: &mut Operator<'_, T>,
-        goal: &mut Goal,
-        right_side: &mut Field<T>,
-        x: &mut Field<T>,
-    ) -> Result<()> {
-        let tabulate = planned(&system.work.kernels.tabulate);
-        tabulate.launch(system.lambda, &system.fields.site, &mut self.table)?;
-        with_vectors(system, |system, [direction, image, unused]| {
-            // The guess is multiplied in the residual's place, and a whole step subtracts the product.
-            let mut v = Vectors { direction, image, solution: unused, residual: x };
-            self.descend(system, None, &mut v)?;
-            self.apply(system, v.residual)?;
-            let x = std::mem::replace(&mut v.residual, right_side);
-            self.descend(system, Some([1.0, 0.0]), &mut v)?;
-            v.solution = x;
-            let (mut square, mut turn, mut length) = (system.total()?, 0.0, 1.0);
-            let mut is_over = goal.starts_at(square.sqrt());
-            while !is_over {
-                self.apply(system, v.residual)?;
-                length = square / (system.total()? - turn * square / length);
-                self.descend(system, Some([length, turn]), &mut v)?;
-                let next = system.total()?;
-                (turn, square) = (next / square, next);
-                is_over = goal.is_reached(square.sqrt());
-            }
-            if let Some(shares_of) = &system.work.kernels.shares_of {
-                shares_of.launch(v.solution, &system.fields.site, &mut system.work.rows)?;
-                system.collect([1.0, 0.0, 0.0], None, v.solution)?;
-            }
-            Ok(())
+        Ok(Upright {
+            table: field(TABLE_PARTS, s.size)?,
+            tabulated: f64::NAN,
+            sizes,
+            node_weights: inputs.node_weights()?,
+            residual: vector(true, 1)?,
+            solution: field(1, s.nodes)?,
+            direction: field(1, s.nodes)?,
+            image: field(1, s.nodes)?,
+            rows: field(1, s.nodes)?,
+            ends: vector(true, s.dimension)?,
+            row_ends: vector(s.continuous, s.dimension)?,
+            totals: Totals::new(inputs, s)?,
+            halo: Halo::new(device, mesh, inputs.border, placement)?,
         })
     }
 
-    /// `step` is the length and the turn.
-    fn descend(
-        &self,
+    /// |`residual` + H `x`|, the norm of the right-hand side, for a third of the cost of finding that.
+    pub fn norm_of_right_side<T: Real>(
+        &mut self,
         system: &mut Operator<'_, T>,
-        step: Option<[f64; 2]>,
-        v: &mut Vectors<'_, T>,
-    ) -> Result<()> {
-        let (w, f) = (&mut *system.work, &mut *system.fields);
-        let [length, turn] = step.unwrap_or_default().map(T::from_f64);
-        let descent = Descent { is_first: step.is_none(), length, turn };
-        Ok(f.halo.overlap_if(
-            w.continuous && step.is_some(),
-            &mut w.velocity,
-            |span, row_ends| {
-                planned(&w.kernels.line_descent).launch(
-                    span,
-                    descent,
-                    row_ends,
-                    &self.table,
-                    &self.scales,
-                    &f.links,
-                    &f.node_weights,
-                    &mut w.rows,
-                    v.direction,
-                    v.image,
-                    v.solution,
-                    v.residual,
-                    &mut w.force,
-                    &mut w.totals,
-                )
-            },
-        )?)
+        x: &Field<T>,
+        (residual, norm): (&Field<T>, f64),
+    ) -> Result<f64> {
+        let size = norm + system.dot(x, x)?.sqrt();
+        if size == norm {
+            return Ok(norm);
+        }
+        self.start_from(system, x, size)?;
+        self.apply(system)?;
+        self.load(system, residual, -size)?;
+        self.descend(system, Descent { is_first: false, length: 1.0, turn: 0.0 })?;
+        Ok(size * self.totals.sum()?.sqrt())
     }
 
-    fn apply(&self, system: &mut Operator<'_, T>, pressure: &mut Field<T>) -> Result<()> {
-        let (w, f) = (&mut *system.work, &mut *system.fields);
+    /// Improves `x`, whose `residual` has that `norm`, until the goal is met or f32 can do no more.
+    pub fn improve<T: Real>(
+        &mut self,
+        system: &mut Operator<'_, T>,
+        goal: &mut Goal,
+        (residual, norm): (&Field<T>, f64),
+        x: &mut Field<T>,
+    ) -> Result<()> {
+        self.start_from(system, residual, norm)?;
+        let (mut square, mut turn, mut length) = (1.0, 0.0, 1.0);
+        loop {
+            self.apply(system)?;
+            length = square / (self.totals.sum()? - turn * square / length);
+            let descent = Descent { is_first: false, length: length as f32, turn: turn as f32 };
+            self.descend(system, descent)?;
+            let next = self.totals.sum()?;
+            (turn, square) = (next / square, next);
+            if goal.is_reached(norm * square.sqrt()) || square.sqrt() < REACH {
+                break;
+            }
+        }
+        // A round that broke down must leave x fit for the run's own precision to go on from.
+        if square.is_nan() || square >= 1.0 {
+            return Ok(());
+        }
+        let (w, site) = (&mut *system.work, &system.fields.site);
+        planned(&w.kernels.widen).launch(T::from_f64(norm), &self.solution, site, &mut w.rows)?;
+        system.collect([1.0, 1.0, 0.0], None, x)
+    }
+
+    /// Makes `vector` over `size` the residual.
+    fn load<T: Real>(
+        &mut self,
+        system: &Operator<'_, T>,
+        vector: &Field<T>,
+        size: f64,
+    ) -> Result<()> {
+        let narrow = planned(&system.work.kernels.narrow);
+        Ok(narrow.launch(T::from_f64(size.recip()), vector, &mut self.residual)?)
+    }
+
+    fn start_from<T: Real>(
+        &mut self,
+        system: &mut Operator<'_, T>,
+        vector: &Field<T>,
+        size: f64,
+    ) -> Result<()> {
+        if self.tabulated != system.lambda.to_f64() {
+            let tabulate = planned(&system.work.kernels.tabulate);
+            tabulate.launch(system.lambda, &system.fields.site, &mut self.table)?;
+            self.tabulated = system.lambda.to_f64();
+        }
+        self.load(system, vector, size)?;
+        self.descend(system, Descent { is_first: true, length: 0.0, turn: 0.0 })
+    }
+
+    fn descend<T: Real>(&mut self, system: &mut Operator<'_, T>, descent: Descent) -> Result<()> {
+        let (w, f) = (&*system.work, &mut *system.fields);
+        let reads_ghosts = w.continuous && !descent.is_first;
+        self.halo.overlap_if(reads_ghosts, &mut self.row_ends, |span, row_ends| {
+            planned(&w.kernels.line_descent).launch(
+                span,
+                descent,
+                row_ends,
+                &self.table,
+                &self.sizes,
+                &f.links,
+                &self.node_weights,
+                &mut self.rows,
+                &mut self.direction,
+                &mut self.image,
+                &mut self.solution,
+                &mut self.residual,
+                &mut self.ends,
+                &mut self.totals.buffer,
+            )
+        })?;
+        f.halo.traffic.take_from(&mut self.halo.traffic);
+        Ok(())
+    }
+
+    fn apply<T: Real>(&mut self, system: &mut Operator<'_, T>) -> Result<()> {
         system.applications += 1;
-        f.halo.overlap_if(!w.continuous, pressure, |_, _| Ok(()))?;
-        Ok(f.halo.overlap(&mut w.force, |span, ends| {
+        let (w, f) = (&*system.work, &*system.fields);
+        self.halo.overlap_if(!w.continuous, &mut self.residual, |_, _| Ok(()))?;
+        Ok(self.halo.overlap(&mut self.ends, |span, ends| {
             planned(&w.kernels.line_rows).launch(
                 span,
-                pressure,
+                &self.residual,
                 ends,
                 &self.table,
-                &self.scales,
+                &self.sizes,
                 &f.links,
-                &f.node_weights,
-                &mut w.rows,
-                &mut w.velocity,
-                &mut w.totals,
+                &self.node_weights,
+                &mut self.rows,
+                &mut self.row_ends,
+                &mut self.totals.buffer,
             )
         })?)
     }

@@ -1,0 +1,42 @@
+//! Inner products, which kernels leave as one total for each element.
+
+use crate::error::Result;
+use crate::kernels::scheme::Scheme;
+use crate::model::fields::Inputs;
+use crate::ranks::Ranks;
+use foehn_backends::{Buffer, Real};
+
+pub struct Totals<T: Real> {
+    pub buffer: Buffer<T>,
+    on_host: Vec<T>,
+    owned_slots: Vec<usize>,
+    ranks: Ranks,
+    /// The sum must not depend on the number of ranks.
+    ordered: bool,
+}
+
+impl<T: Real> Totals<T> {
+    pub fn new(inputs: &Inputs<'_>, s: &Scheme) -> Result<Self> {
+        let slots = inputs.placement.slots();
+        Ok(Totals {
+            buffer: inputs.device.zeros(slots)?,
+            on_host: vec![T::default(); slots],
+            owned_slots: inputs.placement.owned_slots().collect(),
+            ranks: inputs.mesh.part.ranks,
+            ordered: s.ordered,
+        })
+    }
+
+    /// Waits for the last kernel. Collective.
+    pub fn sum(&mut self) -> Result<f64> {
+        self.buffer.read(0, &mut self.on_host)?;
+        let terms = self.owned_slots.iter().map(|&slot| self.on_host[slot].to_f64());
+        if self.ordered {
+            return Ok(self.ranks.sum(terms));
+        }
+        // On a small mesh the exact sum would take a tenth of an iteration.
+        let mut total = [terms.sum()];
+        self.ranks.sum_each(&mut total);
+        Ok(total[0])
+    }
+}
