@@ -206,15 +206,16 @@ impl<T: Real> Halo<T> {
         }
         let (device, [outgoing, incoming]) = (&self.device, places);
         let message = |places: &[[u32; 3]]| device.zeros(places.len() * components);
+        let upload = |places: &[[u32; 3]]| {
+            let parts = (0..3).flat_map(|part| places.iter().map(move |place| place[part]));
+            device.upload(&parts.collect::<Vec<_>>())
+        };
         Ok(Channel {
             pack: device.compile(&pack::with(components, nodes, lanes))?,
             unpack: device.compile(&unpack::with(components, nodes, lanes))?,
             neighbours,
             messages: [message(&outgoing)?, message(&incoming)?],
-            places: [
-                device.upload(outgoing.as_flattened())?,
-                device.upload(incoming.as_flattened())?,
-            ],
+            places: [upload(&outgoing)?, upload(&incoming)?],
             staging: None,
         })
     }
