@@ -5,6 +5,15 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use tempfile::TempDir;
 
+/// Shared memory and loopback only, and any number of ranks on any number of cores.
+pub const MPIRUN_OPTIONS: &str = "--allow-run-as-root --oversubscribe --mca pml ob1 \
+    --mca btl self,vader --mca btl_vader_single_copy_mechanism none --mca oob_tcp_if_include lo";
+
+/// The `foehn` command. Tests are built into `deps`, beside the package's binaries.
+pub fn binary() -> PathBuf {
+    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("foehn-under-test")
+}
+
 /// One invocation, in a temporary working folder of its own.
 pub struct Foehn {
     command: Command,
@@ -14,10 +23,7 @@ pub struct Foehn {
 impl Foehn {
     /// `foehn` with the words of `arguments`.
     pub fn new(arguments: &str) -> Foehn {
-        // Tests are built into `deps`, beside the package's binaries.
-        let binary =
-            std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("foehn-under-test");
-        let (mut command, folder) = (Command::new(binary), tempfile::tempdir().unwrap());
+        let (mut command, folder) = (Command::new(binary()), tempfile::tempdir().unwrap());
         command.args(arguments.split_whitespace()).current_dir(folder.path());
         Foehn { command, folder }
     }

@@ -7,7 +7,7 @@ pub mod cuda;
 pub mod geometry;
 pub mod gpu_tools;
 
-pub use command::{FIELDS, Foehn, Outcome};
+pub use command::{FIELDS, Foehn, MPIRUN_OPTIONS, Outcome, binary};
 pub use configurations::{CONFIGURATIONS, Configuration};
 
 use foehn_backends::{Device, Error};

@@ -253,7 +253,9 @@ mod tests {
         let (has_begun, running) = (AtomicBool::new(false), AtomicU64::new(0));
         let work = |_, _| {
             if std::thread::current().id() == caller {
-                while !has_begun.load(Acquire) {}
+                while !has_begun.load(Acquire) {
+                    std::thread::yield_now();
+                }
                 panic!("on purpose");
             }
             running.fetch_add(1, AcqRel);

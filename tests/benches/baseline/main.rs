@@ -1,8 +1,10 @@
 //! The hand-vectorised baseline: DG with LSERK on a curved periodic mesh, checked on the isentropic
 //! vortex. The `speed` benchmark builds it for the processor at hand. Arguments: the order and the
-//! elements along each side. It prints nanoseconds per node and stage.
+//! elements along each side. It prints nanoseconds per node and stage. With the one argument
+//! `memory` it is [`memory::serve`] instead.
 
 mod lanes;
+mod memory;
 mod stage;
 
 use lanes::{W, ZERO};
@@ -177,6 +179,9 @@ fn main() {
     let numbers: Vec<usize> =
         std::env::args().skip(1).filter_map(|word| word.parse().ok()).collect();
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    if std::env::args().nth(1).is_some_and(|word| word == "memory") {
+        return memory::serve(threads);
+    }
     let (nanoseconds, error) = match numbers[..] {
         [3, cells] => euler::<4>(cells, threads, 4),
         [4, cells] => euler::<5>(cells, threads, 4),

@@ -1,6 +1,6 @@
 //! Runs that share a working folder, that may have several ranks, and that a test can signal.
 
-use foehn_tests::{FIELDS, skip};
+use foehn_tests::{FIELDS, MPIRUN_OPTIONS, skip};
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -12,10 +12,8 @@ use tempfile::TempDir;
 /// Only a run that hangs takes this long.
 const PATIENCE: Duration = Duration::from_secs(300);
 
-/// Shared memory and loopback only, and any number of ranks on any number of cores.
-const MPIRUN_OPTIONS: &str = "--allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 \
-    --mca btl self,vader --mca btl_vader_single_copy_mechanism none --mca oob_tcp_if_include lo \
-    --mca mpi_yield_when_idle 1";
+/// There are mostly more ranks than cores.
+const SHARING_CORES: &str = "--bind-to none --mca mpi_yield_when_idle 1";
 
 /// Whether several ranks can run here; if not, there has been a notice.
 pub fn has_mpi() -> bool {
@@ -151,6 +149,7 @@ impl Job<'_> {
         if !is_alone {
             // Launchers that start together race to create a session folder that they share.
             command.env("TMPDIR", notes.path()).args(MPIRUN_OPTIONS.split_whitespace());
+            command.args(SHARING_CORES.split(' '));
         }
         for (rank, device) in self.devices.iter().enumerate() {
             if !is_alone {

@@ -26,6 +26,8 @@ const ALL: &str = "ALL";
 /// The widest vector, in bytes. With this much around the scratch arrays, a vector that has one lane
 /// in an array can be loaded whole.
 const SCRATCH_MARGIN: usize = 128;
+/// The most statements that are written out twice.
+const LONGEST_COPIED: usize = 150;
 
 pub(crate) struct Generated {
     pub source: String,
@@ -207,6 +209,11 @@ impl Writer<'_> {
                 self.check(*holds, *fault, [*index, *limit])
             }
             Statement::Prefetch(memory, address) => self.prefetch(*memory, address),
+            Statement::If(condition, then, otherwise)
+                if otherwise.is_empty() && following.is_empty() =>
+            {
+                self.guard(*condition, then)
+            }
             Statement::If(condition, then, otherwise) => self.branch(*condition, then, otherwise),
             Statement::Loop(each) => self.serial(each),
             Statement::Inner(inner) => self.inner(inner),
@@ -243,6 +250,22 @@ impl Writer<'_> {
         };
         let span = stride.checked_mul(self.width - 1)?;
         Some(format!("{} >= {}.saturating_sub({span})", self.scalar(index), self.scalar(limit)))
+    }
+
+    /// A branch that ends its list is mostly a range guard, which nearly all vectors pass whole. A short
+    /// one gets a second copy for those, as masked accesses stream from memory more slowly.
+    fn guard(&mut self, condition: Value, then: &[Statement]) {
+        let mut length = 0;
+        ir::walk(then, &mut |_| length += 1);
+        let is_varying = self.analysis.lanes(condition) != Lanes::Uniform;
+        if !is_varying || self.mask != ALL || length > LONGEST_COPIED {
+            return self.branch(condition, then, &[]);
+        }
+        self.code.open(format_args!("if {} == {ALL}", self.scalar(condition)));
+        self.statements(then);
+        self.code.otherwise();
+        self.branch(condition, then, &[]);
+        self.code.close();
     }
 
     fn branch(&mut self, condition: Value, then: &[Statement], otherwise: &[Statement]) {

@@ -40,13 +40,20 @@ pub fn weno5<T: Real>(v: [T; 5]) -> [T; 5] {
     let (low, high) = (roughness[0] * roughness[1], roughness[2] * roughness[3]);
     let (left, middle) = ((roughness[1] * high).powi(2), (roughness[0] * high).powi(2));
     let (right, wide) = ((roughness[3] * low).powi(2), (roughness[2] * low).powi(2));
-    let norm = 0.5 / wide.mul_add(4.0, middle.mul_add(2.0, left + right));
-    let (from_left, from_right) = (left * norm * jerks[0], right * norm * jerks[1]);
-    let cubic = wide * norm * (4.0 / 3.0 * third);
-    let quartic = wide * norm * (2.0 / 3.0 * fourth);
-    let slope = 0.5 * (centred - cubic) - (from_left + from_right);
-    let curve = 0.5 * bends[1] + (from_right - from_left) - 3.0 * quartic;
-    [v[2] - quartic * (1.0 / 80.0) - curve * (1.0 / 12.0), slope, curve, cubic, quartic]
+    let norm = 0.5 / (middle.mul_add(2.0, left) + wide.mul_add(4.0, right));
+    // The division is slow to arrive, so each term waits for it only in its last operation.
+    let (from_left, from_right) = (left * jerks[0], right * jerks[1]);
+    let (cubic, quartic) = (wide * (4.0 / 3.0 * third), wide * (2.0 / 3.0 * fourth));
+    let slope = cubic.mul_add(0.5, from_left + from_right);
+    let curve = quartic.mul_add(-3.0, from_right - from_left);
+    let sag = curve.mul_add(1.0 / 12.0, quartic * (1.0 / 80.0));
+    [
+        norm.mul_add(-sag, bends[1].mul_add(-1.0 / 24.0, v[2])),
+        norm.mul_add(-slope, 0.5 * centred),
+        norm.mul_add(curve, 0.5 * bends[1]),
+        norm * cubic,
+        norm * quartic,
+    ]
 }
 
 /// The means of ξ, ξ², ξ³ and ξ⁴ from `from` to `to`, which may be equal.
