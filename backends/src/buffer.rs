@@ -65,6 +65,14 @@ impl<T: Number> Buffer<T> {
         self.len() == 0
     }
 
+    /// The values themselves, without a copy, if the device works in the host's memory.
+    pub fn on_host(&mut self) -> Option<&mut [T]> {
+        let start = self.storage.device.driver().host_address(&*self.storage.memory)?;
+        // SAFETY: the memory is aligned and initialised, such a device has no work queued, and the
+        // borrow keeps any more from starting.
+        Some(unsafe { std::slice::from_raw_parts_mut(start.cast(), self.len()) })
+    }
+
     /// Waits for the device, and copies all the values to the host.
     pub fn to_vec(&self) -> Result<Vec<T>> {
         let mut values = vec![T::default(); self.len()];

@@ -38,6 +38,11 @@ pub(crate) trait Driver: Send + Sync {
     /// Zeroed host memory that the device can copy to and from asynchronously.
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>>;
 
+    /// Where `memory` starts, if it is the host's and every operation on it ends before it returns.
+    fn host_address(&self, _memory: &Handle) -> Option<*mut u8> {
+        None
+    }
+
     /// The kernel has passed the checks against [`DeviceInfo`]. `id` is never zero.
     fn compile(
         &self,

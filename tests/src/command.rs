@@ -7,7 +7,7 @@ use tempfile::TempDir;
 
 /// Shared memory and loopback only, and any number of ranks on any number of cores.
 pub const MPIRUN_OPTIONS: &str = "--allow-run-as-root --oversubscribe --mca pml ob1 \
-    --mca btl self,vader --mca btl_vader_single_copy_mechanism none --mca oob_tcp_if_include lo";
+    --mca btl self,vader --mca oob_tcp_if_include lo";
 
 /// The `foehn` command. Tests are built into `deps`, beside the package's binaries.
 pub fn binary() -> PathBuf {

@@ -24,7 +24,9 @@ const NAME: &str = "cpu";
 const MAX_THREADS: usize = 4096;
 /// Each thread keeps this much for the shared and per-item arrays of one block, at the most.
 const MAX_SCRATCH_BYTES: usize = 1 << 30;
-/// A generous guess at the caches, of which a few threads get as much as a whole group of cores.
+/// A guess at the cache of one core.
+const NEAR_BYTES_PER_THREAD: usize = 1 << 20;
+/// A generous one at all the caches, of which a few threads get as much as a whole group of cores.
 const CACHED_BYTES_PER_THREAD: usize = 6 << 20;
 const THREADS_PER_CACHE: usize = 8;
 
@@ -75,6 +77,7 @@ type Entry = unsafe extern "C" fn(
     u64,
     u64,
     bool,
+    bool,
     *mut [u64; 3],
 ) -> bool;
 
@@ -110,6 +113,10 @@ impl Driver for Cpu {
 
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>> {
         Ok(Box::new(HostMemory::new(NAME, bytes)?))
+    }
+
+    fn host_address(&self, memory: &Handle) -> Option<*mut u8> {
+        Some(start_of(memory))
     }
 
     fn compile(&self, kernel: &Arc<ir::Kernel>, _: &Settings, _: u32) -> Result<Box<Handle>> {
@@ -157,17 +164,12 @@ impl Driver for Cpu {
     }
 
     fn queue(&self) -> Result<Box<dyn Queue>> {
-        let cached_bytes = self.team.threads().max(THREADS_PER_CACHE) * CACHED_BYTES_PER_THREAD;
-        Ok(Box::new(Immediate { team: Arc::clone(&self.team), cached_bytes }))
+        Ok(Box::new(Immediate(Arc::clone(&self.team))))
     }
 }
 
 /// Does each operation at once.
-struct Immediate {
-    team: Arc<Team>,
-    /// A launch whose arrays are larger than this writes its results past the caches.
-    cached_bytes: usize,
-}
+struct Immediate(Arc<Team>);
 
 fn start_of(memory: &Handle) -> *mut u8 {
     own::<HostMemory>(memory).start()
@@ -211,8 +213,11 @@ impl Queue for Immediate {
         let (arguments, lengths): (Vec<u64>, _) =
             (launch.memories.iter().zip(launch.words).map(word).collect(), launch.words);
         let bytes = launch.memories.iter().flatten().map(|it| own::<HostMemory>(*it).bytes());
-        let (streaming, failure) = (bytes.sum::<usize>() > self.cached_bytes, OnceLock::new());
-        self.team.run(launch.blocks, program.block_cost, &|blocks, horizon| {
+        let (bytes, threads) = (bytes.sum::<usize>(), self.0.threads());
+        let prefetching = bytes > threads * NEAR_BYTES_PER_THREAD;
+        let streaming = bytes > threads.max(THREADS_PER_CACHE) * CACHED_BYTES_PER_THREAD;
+        let failure = OnceLock::new();
+        self.0.run(launch.blocks, program.block_cost, &|blocks, horizon| {
             let mut report = [0; 3];
             let outcome = with_scratch(program.scratch_bytes, |scratch| {
                 // SAFETY: the caller has matched the arguments to the kernel, which checks its
@@ -224,7 +229,9 @@ impl Queue for Immediate {
                         scratch,
                         blocks.start,
                         blocks.end,
-                        horizon,
+                        // Beyond the last share there may be the next launch's blocks.
+                        if horizon == launch.blocks { u64::MAX } else { horizon },
+                        prefetching,
                         streaming,
                         &raw mut report,
                     )

@@ -102,8 +102,10 @@ impl Notice {
 }
 
 impl Job {
+    /// The caller starts first, so an odd block is its own.
     fn share(&self, thread: u64) -> Range<u64> {
-        let start = |thread| self.first + (self.end - self.first) * thread / self.threads;
+        let start =
+            |thread: u64| self.first + ((self.end - self.first) * thread).div_ceil(self.threads);
         start(thread)..start(thread + 1)
     }
 

@@ -10,9 +10,9 @@ use crate::ranks::{Neighbour, Ranks};
 use foehn_backends::{Buffer, Device, Field, FieldShape, Pinned, Real, Result, Stream};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The inner blocks are launched in up to this many pieces, each of at least so many blocks.
-const PIECES: usize = 32;
-const LEAST_PIECE: usize = 16;
+/// The inner blocks are launched in up to this many pieces, each with some blocks for every thread.
+const PIECES: usize = 128;
+const LEAST_BLOCKS_PER_THREAD: usize = 4;
 
 /// An element, the direction of the face in DG, and a node.
 type Touch = (usize, usize, usize);
@@ -70,7 +70,7 @@ struct Channel<T: Real> {
     /// Each is for what goes out, then for what comes in.
     places: [Buffer<u32>; 2],
     messages: [Buffer<T>; 2],
-    /// Away while they are being copied.
+    /// Away while they are being copied, and not needed if the messages are in the host's memory.
     staging: Option<[Pinned<T>; 2]>,
 }
 
@@ -115,7 +115,8 @@ impl<T: Real> Halo<T> {
             // A device without vectors queues its launches, and leaves the host to wait in MPI.
             piece: match device.field_lanes::<T>() {
                 1 => usize::MAX,
-                _ => (placement.spans()[0].count / PIECES).max(LEAST_PIECE),
+                _ => (placement.spans()[0].count / PIECES)
+                    .max(LEAST_BLOCKS_PER_THREAD * rayon::current_num_threads()),
             },
             stream: (!border.0.is_empty()).then(|| device.new_stream()).transpose()?,
             channels: BTreeMap::new(),
@@ -153,13 +154,8 @@ impl<T: Real> Halo<T> {
             return launch(self.whole(), field);
         };
         let (main, [outgoing, incoming]) = (self.device.stream(), &mut channel.messages);
-        let [sent, mut received] = match channel.staging.take() {
-            Some(staging) => staging,
-            None => [self.device.pinned(outgoing.len())?, self.device.pinned(incoming.len())?],
-        };
         channel.pack.launch(&channel.places[0], field, outgoing)?;
-        stream.wait_for(&main.record()?)?;
-        let sent = stream.download(outgoing, 0, sent)?.wait()?;
+        self.traffic.add(channel.neighbours.len(), outgoing.len() * size_of::<T>());
         let inner = |have_arrived: &mut dyn FnMut() -> bool| {
             let mut left = self.spans[0];
             while left.count > self.piece && !have_arrived() {
@@ -169,13 +165,29 @@ impl<T: Real> Halo<T> {
             }
             launch(left, field)
         };
-        self.ranks.exchange(&channel.neighbours, shape.components, &sent, &mut received, inner)?;
-        let arrival = stream.upload(received, incoming, 0)?;
-        main.wait_for(arrival.event())?;
+        let exchange = |sent: &[T], received: &mut [T]| {
+            self.ranks.exchange(&channel.neighbours, shape.components, sent, received, inner)
+        };
+        let mut uploading = None;
+        if let (Some(sent), Some(received)) = (outgoing.on_host(), incoming.on_host()) {
+            exchange(sent, received)?;
+        } else {
+            let [sent, mut received] = match channel.staging.take() {
+                Some(staging) => staging,
+                None => [self.device.pinned(outgoing.len())?, self.device.pinned(incoming.len())?],
+            };
+            stream.wait_for(&main.record()?)?;
+            let sent = stream.download(outgoing, 0, sent)?.wait()?;
+            exchange(&sent, &mut received)?;
+            let arrival = stream.upload(received, incoming, 0)?;
+            main.wait_for(arrival.event())?;
+            uploading = Some((sent, arrival));
+        }
         channel.unpack.launch(&channel.places[1], incoming, field)?;
         launch(self.spans[1], field)?;
-        self.traffic.add(channel.neighbours.len(), size_of_val(&sent[..]));
-        channel.staging = Some([sent, arrival.wait()?]);
+        if let Some((sent, arrival)) = uploading {
+            channel.staging = Some([sent, arrival.wait()?]);
+        }
         Ok(())
     }
 

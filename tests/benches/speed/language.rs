@@ -65,6 +65,8 @@ pub fn run() -> Result<()> {
 
 /// In bytes per second.
 fn rate(bytes_each: usize, mut pass: impl FnMut() -> Result<()>) -> Result<f64> {
+    // The helper threads have slept since the last turn.
+    (0..2).try_for_each(|_| pass())?;
     let start = Instant::now();
     (0..PASSES).try_for_each(|_| pass())?;
     Ok((PASSES * bytes_each * LONG) as f64 / start.elapsed().as_secs_f64())

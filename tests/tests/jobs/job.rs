@@ -12,8 +12,9 @@ use tempfile::TempDir;
 /// Only a run that hangs takes this long.
 const PATIENCE: Duration = Duration::from_secs(300);
 
-/// There are mostly more ranks than cores.
-const SHARING_CORES: &str = "--bind-to none --mca mpi_yield_when_idle 1";
+/// There are mostly more ranks than cores, and a container may forbid copies between processes.
+const ANYWHERE: &str =
+    "--bind-to none --mca mpi_yield_when_idle 1 --mca btl_vader_single_copy_mechanism none";
 
 /// Whether several ranks can run here; if not, there has been a notice.
 pub fn has_mpi() -> bool {
@@ -149,7 +150,7 @@ impl Job<'_> {
         if !is_alone {
             // Launchers that start together race to create a session folder that they share.
             command.env("TMPDIR", notes.path()).args(MPIRUN_OPTIONS.split_whitespace());
-            command.args(SHARING_CORES.split(' '));
+            command.args(ANYWHERE.split(' '));
         }
         for (rank, device) in self.devices.iter().enumerate() {
             if !is_alone {

@@ -168,3 +168,43 @@ fn fields_are_indexed_alike_in_either_layout() -> Result<()> {
     }
     Ok(())
 }
+
+#[kernel]
+fn shifted_copy<T: Real>(shift: usize, x: &[T], y: &mut [T]) {
+    for block in outer(x.len().div_ceil(64)) {
+        for item in inner(64) {
+            let i = block * 64 + item;
+            if i < x.len() {
+                y[shift + i] = x[i];
+            }
+        }
+    }
+}
+
+/// Arrays this large are written past the caches, which needs whole, aligned vectors.
+#[test]
+fn a_launch_beyond_the_caches_writes_all_and_no_more() -> Result<()> {
+    let values: Vec<f32> = (1..(1 << 23) - 2).map(|i| i as f32).collect();
+    for device in crate::cpu_flavours() {
+        let (copy, x) = (device.compile(&shifted_copy::<f32>::with())?, device.upload(&values)?);
+        for shift in [0, 1] {
+            let mut y = device.zeros(values.len() + 16)?;
+            copy.launch(shift, &x, &mut y)?;
+            let found = y.to_vec()?;
+            assert!(found[shift..][..values.len()] == values, "{}", device.info());
+            assert_eq!(found.iter().filter(|&&value| value == 0.0).count(), 16);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn only_the_cpu_lends_its_buffers_to_the_host() -> Result<()> {
+    for device in devices() {
+        let mut buffer = device.upload(&[1, 2, 3])?;
+        buffer.on_host().into_iter().for_each(|values| values.reverse());
+        let expected = if device.info().name == "cpu" { [3, 2, 1] } else { [1, 2, 3] };
+        assert_eq!(buffer.to_vec()?, expected);
+    }
+    Ok(())
+}

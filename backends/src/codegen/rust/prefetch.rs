@@ -128,7 +128,7 @@ impl Plan {
                 };
                 self.add(
                     step.statement,
-                    format!("prefetch({cursor}); {cursor} = at({cursor}, {LINE_BYTES});"),
+                    format!("prefetch({cursor}); {cursor} = at({cursor}, {LINE_BYTES} * prefetching as u64);"),
                 );
                 *left = left.saturating_sub(step.runs);
                 credit -= step.runs as f64;
