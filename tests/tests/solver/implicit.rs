@@ -33,6 +33,15 @@ fn hill(overrides: &[&str]) -> Foehn {
     Foehn::simulate("hill.toml", "cpu").file("hill.toml", HILL).set(overrides)
 }
 
+/// The same without the hill, so that its elements are upright, and with uneven levels.
+fn stretched(overrides: &[&str]) -> Foehn {
+    let slice = HILL.replace(
+        "terrain = \"400 * cos(pi * x / 12000)^4\"",
+        "stretch = \"z * (1 + z / 3000) / 2\"",
+    );
+    Foehn::simulate("box.toml", "cpu").file("box.toml", slice).set(overrides)
+}
+
 /// The largest difference in any field, relative to that field's range.
 fn disagreement(a: &Outcome, b: &Outcome) -> f64 {
     largest(["u", "w", "theta_perturbation", "pressure_perturbation"].map(|field| {
@@ -145,10 +154,6 @@ fn forms_and_solvers_agree_in_all_directions() {
 /// Upright elements have kernels of their own for conjugate gradients, which GMRES does not use.
 #[test]
 fn conjugate_gradients_by_lines_agree_with_the_general_operator() {
-    let slice = HILL.replace(
-        "terrain = \"400 * cos(pi * x / 12000)^4\"",
-        "stretch = \"z * (1 + z / 3000) / 2\"",
-    );
     let walled_box = [
         "mesh.lower=-6000,0,0",
         "mesh.upper=6000,4000,3000",
@@ -158,12 +163,21 @@ fn conjugate_gradients_by_lines_agree_with_the_general_operator() {
     ];
     for (method, shape) in [(CG_2NC, &[][..]), (CENTRED_DG, &[]), (CG, &walled_box)] {
         let run = |solver| {
-            let run = Foehn::simulate("box.toml", "cpu").file("box.toml", &slice).set(method);
-            run.set(shape).set(&[ALL, TIGHT, "time.dt=2.5", solver]).succeed()
+            stretched(method).set(shape).set(&[ALL, TIGHT, "time.dt=2.5", solver]).succeed()
         };
         let difference = disagreement(&run("implicit.solver=gmres"), &run("implicit.solver=cg"));
         assert!(difference < 1e-9, "{method:?}: {difference:e}");
     }
+}
+
+/// Those kernels iterate in f32. At this Courant number they would stall, and use up their 2000
+/// iterations, if the copies of a node differed in their last bits.
+#[test]
+fn conjugate_gradients_by_lines_converge_on_a_stiff_system() {
+    let run = stretched(CG_2NC).set(&[ALL, "initial.u=0", "time.dt=40", "time.end=40"]).succeed();
+    let summary = run.summary();
+    assert!(summary["courant"]["vertical"].as_f64().unwrap() > 150.0, "{summary}");
+    assert!(summary["implicit"]["most_iterations"].as_u64().unwrap() < 1000, "{summary}");
 }
 
 #[test]

@@ -164,9 +164,11 @@ pub fn line_descent<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
                     for line in (worker..S.plane).step_by(S.workers) {
                         let point = FacePoint { element, direction: axis, side, line };
                         let node = own_node(S, point).node;
-                        let theirs = row_ends[[other.element, axis, across(S, point)]];
-                        rows[[element, 0, node]] +=
-                            other.share * (theirs - row_ends[[element, axis, node]]);
+                        let (own, theirs) = (
+                            row_ends[[element, axis, node]],
+                            row_ends[[other.element, axis, across(S, point)]],
+                        );
+                        rows[[element, 0, node]] += if other.is_wall { own } else { own + theirs };
                     }
                 }
             }
@@ -232,8 +234,9 @@ fn flow(s: Scheme, table: &[[f32]], axis: usize, k: usize, p: f32, slope: f32) -
 }
 
 /// The operator on `pressure`, given its derivative at the `ends` of lines, and in `totals` the inner
-/// product of the two. In CG each line's own term at its ends is also left in `row_ends`, for
-/// [`line_descent`] to average with the neighbour's.
+/// product of the two. In CG the terms at a line's ends go to `row_ends` instead, as shares, for
+/// [`line_descent`] to add. A node's copies then have the same bits, which they need: the iteration
+/// would magnify a difference by the square of the condition number.
 #[kernel]
 pub fn line_rows<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
     span: Span,
@@ -305,23 +308,25 @@ pub fn line_rows<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
                         if is_last && has_local_terms(S) {
                             term = own[[LOCAL, k]].mul_add(flows[m], term);
                         }
+                        let mut row = if axis == S.implicit_from {
+                            values[m]
+                        } else {
+                            rows[[element, 0, node]]
+                        };
+                        let weighted = node_weights[node] * own[[WEIGHT, k]] * values[m];
                         if S.continuous && (m == 0 || m == S.size - 1) {
-                            row_ends[[element, axis, node]] = term;
+                            row_ends[[element, axis, node]] = (1.0 - others[m.min(1)].share) * term;
+                            product += weighted * term;
+                        } else {
+                            row += term;
                         }
-                        let row = term
-                            + if axis == S.implicit_from {
-                                values[m]
-                            } else {
-                                rows[[element, 0, node]]
-                            };
                         rows[[element, 0, node]] = row;
                         if is_last {
-                            product += node_weights[node] * own[[WEIGHT, k]] * values[m] * row;
+                            product += weighted * row;
                         }
                     }
-                    if is_last {
-                        products[[line, lane]] = product;
-                    }
+                    products[[line, lane]] = product
+                        + if axis == S.implicit_from { 0.0 } else { products[[line, lane]] };
                 }
             }
         }
@@ -344,8 +349,7 @@ pub fn narrow<T: Real, const S: Scheme>(
     }
 }
 
-/// The `shares` of `factor × narrow`. The copies of a node round differently above, and assembling
-/// these makes them one again.
+/// The `shares` of `factor × narrow`, to be assembled.
 #[kernel]
 pub fn widen<T: Real, const S: Scheme>(
     factor: T,

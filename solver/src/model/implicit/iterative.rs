@@ -149,24 +149,23 @@ impl<T: Real> Iterative<T> {
             }
             _ => norm_of_zero.unwrap_or(norm),
         };
-        let (mut goal, mut norm_before) = (Goal::new(&self.settings, whole), f64::INFINITY);
-        // Whether the residual, and the velocity that comes with it, are those of x.
-        let mut is_evaluated = true;
-        while is_evaluated && !goal.starts_at(norm) {
-            match self.upright.as_mut().filter(|_| norm < LEAST_GAIN * norm_before) {
-                Some(upright) => {
-                    upright.improve(&mut system, &mut goal, (&residual, norm), &mut x)?;
-                    (norm_before, norm) = (norm, system.residual_of(&mut x, &mut residual)?);
-                }
-                None => {
-                    let (settings, r) = (&self.settings, &mut residual);
-                    krylov::solve(&mut system, settings, preconditioner, &mut goal, r, &mut x)?;
-                    is_evaluated = false;
-                }
+        let (mut goal, mut iterations_in_f32) = (Goal::new(&self.settings, whole), 0);
+        if let Some(upright) = &mut self.upright {
+            let (mut rounds, mut norm_before) = (Goal::new(&self.settings, whole), f64::INFINITY);
+            while !rounds.starts_at(norm) && norm < LEAST_GAIN * norm_before {
+                upright.improve(&mut system, &mut rounds, (&residual, norm), &mut x)?;
+                (norm_before, norm) = (norm, system.residual_of(&mut x, &mut residual)?);
             }
+            iterations_in_f32 = rounds.outcome.iterations;
+        }
+        // Whether the residual, and the velocity that comes with it, are still those of x.
+        let is_evaluated = goal.starts_at(norm);
+        if !is_evaluated {
+            let (settings, r) = (&self.settings, &mut residual);
+            krylov::solve(&mut system, settings, preconditioner, &mut goal, r, &mut x)?;
         }
         let Outcome { iterations, residual: left } = goal.outcome;
-        counts.add(iterations as u64);
+        counts.add((iterations_in_f32 + iterations) as u64);
         if left.is_nan() || left > tolerance {
             return Err(ImplicitError::NotConverged {
                 solver,

@@ -17,8 +17,9 @@ use foehn_backends::{Buffer, Field, FieldShape, Real};
 
 /// As in the kernels.
 const TABLE_PARTS: usize = 7;
-/// In f32 the true residual follows the iteration's own only about this far down.
-const REACH: f64 = 1e-5;
+/// What rounding in f32 adds to the true residual, over the first, at Courant numbers near 15. Allowing
+/// for it mostly saves a second round.
+const ROUNDING: f64 = 5e-6;
 
 pub struct Upright {
     table: Field<f32>,
@@ -111,7 +112,9 @@ impl Upright {
             self.descend(system, descent)?;
             let next = self.totals.sum()?;
             (turn, square) = (next / square, next);
-            if goal.is_reached(norm * square.sqrt()) || square.sqrt() < REACH {
+            if goal.is_reached(norm * (square + ROUNDING * ROUNDING).sqrt())
+                || square.sqrt() < ROUNDING
+            {
                 break;
             }
         }
