@@ -10,9 +10,9 @@ use crate::ranks::{Neighbour, Ranks};
 use foehn_backends::{Buffer, Device, Field, FieldShape, Pinned, Real, Result, Stream};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The inner blocks are launched in up to this many pieces, each with some blocks for every thread.
+/// The inner blocks are launched in up to this many pieces, each with some blocks for every core.
 const PIECES: usize = 128;
-const LEAST_BLOCKS_PER_THREAD: usize = 4;
+const LEAST_BLOCKS_PER_CORE: usize = 4;
 
 /// An element, the direction of the face in DG, and a node.
 type Touch = (usize, usize, usize);
@@ -115,8 +115,11 @@ impl<T: Real> Halo<T> {
             // A device without vectors queues its launches, and leaves the host to wait in MPI.
             piece: match device.field_lanes::<T>() {
                 1 => usize::MAX,
-                _ => (placement.spans()[0].count / PIECES)
-                    .max(LEAST_BLOCKS_PER_THREAD * rayon::current_num_threads()),
+                _ => {
+                    let least = LEAST_BLOCKS_PER_CORE * rayon::current_num_threads();
+                    let even = placement.spans()[0].count.div_ceil(PIECES);
+                    even.max(least).next_multiple_of(placement.levels())
+                }
             },
             stream: (!border.0.is_empty()).then(|| device.new_stream()).transpose()?,
             channels: BTreeMap::new(),
@@ -140,6 +143,7 @@ impl<T: Real> Halo<T> {
     }
 
     /// Calls `launch` for the inner blocks while the ghosts of `field` travel, then for the others.
+    /// The inner ones may come in several spans, each of whole stacks.
     pub fn overlap(
         &mut self,
         field: &mut Field<T>,

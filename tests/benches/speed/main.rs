@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-/// Each figure is the median of this many runs.
+/// A figure from whole runs in turn is the median of this many.
 const RUNS: usize = 5;
 
 fn main() -> foehn::Result<()> {

@@ -50,6 +50,14 @@ fn ranks_without_a_column_take_part() {
     }
 }
 
+/// Enough columns that the inner ones are launched in pieces, and levels that divide no power of two.
+#[test]
+fn columns_stay_whole_while_messages_travel() {
+    let wide = "mesh.upper=198000,3000 mesh.elements=198,3";
+    let method = "method.space=cg time.integrator=ark2 implicit.direction=vertical";
+    assert_same_on(&[2], &Folder::new(SLICE, &format!("{wide} {method}")));
+}
+
 #[test]
 fn pictures_and_vtk_files_are_the_same() {
     let overrides = format!("{VISCOUS_DG} output.formats=nodes,png,vtk output.every=2");

@@ -11,7 +11,7 @@ use super::waves::{medium_of, settled};
 use crate::kernels::faces::{FacePoint, LINK_PARTS, across, next_sweep, outward, own_node};
 use crate::kernels::physics::{background, is_stratified};
 use crate::kernels::scheme::{
-    At, Scheme, Span, apply_row, differentiate, inverse_jacobian, lift, metric, node_on, share,
+    At, Scheme, Span, apply_row, differentiate, inverse_jacobian, lift, node_on, share,
 };
 use foehn_backends::{device, kernel};
 
@@ -36,6 +36,7 @@ pub const TABLE_PARTS: usize = GAIN + 3;
 pub fn tabulate<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size]>(
     lambda: T,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
+    sizes: &Field<f32, 3, { 2 * S.dimension }, { S.lanes }>,
     table: &mut Field<f32, TABLE_PARTS, { S.size }, { S.lanes }>,
 ) {
     for block in outer(site.blocks()) {
@@ -51,10 +52,10 @@ pub fn tabulate<T: Real, const S: Scheme, const DERIVATIVE: [[T; S.size]; S.size
                     (medium_of(S, background(S, site, at)), inverse_jacobian(S, site, at));
                 let (push, stiffness) = (-lambda * medium.mobility, lambda * medium.stiffness);
                 for axis in 0..vertical {
-                    let scale = metric(S, site, at, axis)[axis] * per_volume;
+                    let scale = sizes[[element, 2, 2 * axis]] as T;
                     table[[element, GAIN + axis, m]] = (stiffness * push * scale * scale) as f32;
                 }
-                let scale = metric(S, site, at, vertical)[vertical] * per_volume;
+                let scale = sizes[[element, 2, 2 * vertical]] as T;
                 let rise = settled(1, medium, lambda, [1.0, 0.0, 0.0], [push, 0.0, 0.0])[0];
                 let thinning = if S.conservative { 0.0 } else { scale * slopes[m] / densities[m] };
                 table[[element, GAIN + vertical, m]] = (stiffness * scale) as f32;
@@ -85,7 +86,8 @@ struct Beyond {
     share: f32,
 }
 
-/// `sizes` has the ratio and the share of each face.
+/// `sizes` has the ratio and the share of each face, and the slope of the reference coordinate across it
+/// in 1/m. Unlike the metric terms, that has the same bits in elements that lie side by side.
 #[device]
 fn beyond(links: &Field<i32>, sizes: &Field<f32>, element: usize, face: usize) -> Beyond {
     let link = links[[element, 0, face]];
@@ -141,7 +143,7 @@ pub fn line_descent<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
     descent: Descent,
     row_ends: &Field<f32, { S.dimension }, { S.nodes }, { S.lanes }>,
     table: &Field<f32, TABLE_PARTS, { S.size }, { S.lanes }>,
-    sizes: &Field<f32, 2, { 2 * S.dimension }, { S.lanes }>,
+    sizes: &Field<f32, 3, { 2 * S.dimension }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     node_weights: &[f32; S.nodes],
     rows: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,
@@ -243,7 +245,7 @@ pub fn line_rows<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
     pressure: &Field<f32, 1, { S.nodes }, { S.lanes }>,
     ends: &Field<f32, { S.dimension }, { S.nodes }, { S.lanes }>,
     table: &Field<f32, TABLE_PARTS, { S.size }, { S.lanes }>,
-    sizes: &Field<f32, 2, { 2 * S.dimension }, { S.lanes }>,
+    sizes: &Field<f32, 3, { 2 * S.dimension }, { S.lanes }>,
     links: &Field<i32, LINK_PARTS, { 2 * S.dimension }, { S.lanes }>,
     node_weights: &[f32; S.nodes],
     rows: &mut Field<f32, 1, { S.nodes }, { S.lanes }>,

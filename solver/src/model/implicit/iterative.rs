@@ -1,6 +1,6 @@
 //! An implicit stage by iteration: its right-hand side, first guess, solver and correction.
 
-use super::krylov::{self, Goal, Outcome, System};
+use super::krylov::{self, Goal, System};
 use super::operator::{Operator, Workspace};
 use super::polynomial::{Polynomial, Symmetry};
 use super::upright::Upright;
@@ -121,34 +121,8 @@ impl<T: Real> Iterative<T> {
             }
         };
         let (mut x, mut residual) = (system.vector()?, system.vector()?);
-        // The general operator finds the norm of the right-hand side as that of the residual of zero.
-        let mut norm_of_zero = None;
-        if earlier.is_empty() || self.upright.is_none() {
-            system.scale(0.0, &mut x)?;
-            norm_of_zero = Some(system.residual_of(&mut x, &mut residual)?);
-        }
-        let mut norm = match norm_of_zero {
-            Some(norm) if earlier.is_empty() || norm == 0.0 => norm,
-            _ => {
-                let oldest = earlier.len() - 1;
-                let [a, b, c] = [0, 1, 2].map(|age| earlier[oldest.min(age)].as_buffer());
-                let weights = EXTRAPOLATION[oldest].map(T::from_f64);
-                planned(&system.work.kernels.extrapolate).launch(
-                    weights,
-                    a,
-                    b,
-                    c,
-                    x.as_buffer_mut(),
-                )?;
-                system.residual_of(&mut x, &mut residual)?
-            }
-        };
-        let whole = match (norm_of_zero, &mut self.upright) {
-            (None, Some(upright)) => {
-                upright.norm_of_right_side(&mut system, &x, (&residual, norm))?
-            }
-            _ => norm_of_zero.unwrap_or(norm),
-        };
+        let (mut norm, whole) =
+            first_guess(&mut system, self.upright.as_mut(), earlier, &mut x, &mut residual)?;
         let (mut goal, mut iterations_in_f32) = (Goal::new(&self.settings, whole), 0);
         if let Some(upright) = &mut self.upright {
             let (mut rounds, mut norm_before) = (Goal::new(&self.settings, whole), f64::INFINITY);
@@ -164,8 +138,9 @@ impl<T: Real> Iterative<T> {
             let (settings, r) = (&self.settings, &mut residual);
             krylov::solve(&mut system, settings, preconditioner, &mut goal, r, &mut x)?;
         }
-        let Outcome { iterations, residual: left } = goal.outcome;
-        counts.add((iterations_in_f32 + iterations) as u64);
+        let (iterations, left) =
+            (iterations_in_f32 + goal.outcome.iterations, goal.outcome.residual);
+        counts.add(iterations as u64);
         if left.is_nan() || left > tolerance {
             return Err(ImplicitError::NotConverged {
                 solver,
@@ -224,4 +199,33 @@ impl<T: Real> Iterative<T> {
             .unwrap();
         result
     }
+}
+
+/// Sets `x` and its `residual`. Gives the norm of that, and the norm of the right-hand side.
+fn first_guess<T: Real>(
+    system: &mut Operator<'_, T>,
+    upright: Option<&mut Upright>,
+    earlier: &VecDeque<Field<T>>,
+    x: &mut Field<T>,
+    residual: &mut Field<T>,
+) -> Result<(f64, f64)> {
+    let extrapolate = |system: &mut Operator<'_, T>, x: &mut Field<T>, residual: &mut Field<T>| {
+        let oldest = earlier.len() - 1;
+        let [a, b, c] = [0, 1, 2].map(|age| earlier[oldest.min(age)].as_buffer());
+        let weights = EXTRAPOLATION[oldest].map(T::from_f64);
+        planned(&system.work.kernels.extrapolate).launch(weights, a, b, c, x.as_buffer_mut())?;
+        system.residual_of(x, residual)
+    };
+    if let Some(upright) = upright.filter(|_| !earlier.is_empty()) {
+        let norm = extrapolate(system, x, residual)?;
+        if let Some(whole) = upright.norm_of_right_side(system, x, (residual, norm))? {
+            return Ok((norm, whole));
+        }
+    }
+    system.scale(0.0, x)?;
+    let whole = system.residual_of(x, residual)?;
+    if earlier.is_empty() || whole == 0.0 {
+        return Ok((whole, whole));
+    }
+    Ok((extrapolate(system, x, residual)?, whole))
 }

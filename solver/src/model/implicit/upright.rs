@@ -49,7 +49,7 @@ impl Upright {
             let corners = mesh.positions(element);
             in_kernel_order(s.dimension, difference(corners[s.nodes - 1], corners[0]))[face / 2]
         };
-        let mut sizes = field(2, faces)?;
+        let mut sizes = field(3, faces)?;
         fill_slots(&mut sizes, |slot| {
             let own = placement.element_at(slot);
             let ratio = |face| match mesh.link(own, face) {
@@ -58,7 +58,13 @@ impl Upright {
             };
             let share = |ratio: f64| if ratio == 0.0 { 0.0 } else { 1.0 / (1.0 + ratio) };
             let ratios = (0..faces).map(ratio);
-            ratios.clone().chain(ratios.map(share)).map(|value| value as f32).collect()
+            let slopes = (0..faces).map(|face| 2.0 / length(own, face));
+            ratios
+                .clone()
+                .chain(ratios.map(share))
+                .chain(slopes)
+                .map(|value| value as f32)
+                .collect()
         })?;
         Ok(Upright {
             table: field(TABLE_PARTS, s.size)?,
@@ -78,21 +84,23 @@ impl Upright {
     }
 
     /// |`residual` + H `x`|, the norm of the right-hand side, for a third of the cost of finding that.
+    /// `None` if the two cancel, so that f32 leaves too few digits.
     pub fn norm_of_right_side<T: Real>(
         &mut self,
         system: &mut Operator<'_, T>,
         x: &Field<T>,
         (residual, norm): (&Field<T>, f64),
-    ) -> Result<f64> {
+    ) -> Result<Option<f64>> {
         let size = norm + system.dot(x, x)?.sqrt();
         if size == norm {
-            return Ok(norm);
+            return Ok(Some(norm));
         }
         self.start_from(system, x, size)?;
         self.apply(system)?;
         self.load(system, residual, -size)?;
         self.descend(system, Descent { is_first: false, length: 1.0, turn: 0.0 })?;
-        Ok(size * self.totals.sum()?.sqrt())
+        let part = self.totals.sum()?.sqrt();
+        Ok((part > 100.0 * ROUNDING).then_some(size * part))
     }
 
     /// Improves `x`, whose `residual` has that `norm`, until the goal is met or f32 can do no more.
@@ -146,7 +154,7 @@ impl Upright {
     ) -> Result<()> {
         if self.tabulated != system.lambda.to_f64() {
             let tabulate = planned(&system.work.kernels.tabulate);
-            tabulate.launch(system.lambda, &system.fields.site, &mut self.table)?;
+            tabulate.launch(system.lambda, &system.fields.site, &self.sizes, &mut self.table)?;
             self.tabulated = system.lambda.to_f64();
         }
         self.load(system, vector, size)?;
