@@ -33,7 +33,7 @@ const RACES: &[(&str, Measure, [&[&str]; 2])] = &[
     (
         "ten times the elements",
         stage,
-        [&[BOX, "mesh.elements=52,52,52 time.end=0.03"], &[BOX, "time.end=0.3"]],
+        [&[BOX, "mesh.elements=52,52,52 time.dt=0.001 time.end=0.015"], &[BOX, "time.end=0.3"]],
     ),
     (
         "RK35 over Schur",

@@ -22,8 +22,8 @@ pub struct Timing {
 
 struct Run {
     child: Child,
-    /// Kept open for the few lines that are still to come.
-    _messages: BufReader<ChildStderr>,
+    /// The few lines that are still to come fit the pipe.
+    messages: BufReader<ChildStderr>,
     ranks: Vec<Pid>,
     folder: TempDir,
     /// The time that it has been let work.
@@ -75,7 +75,7 @@ impl Run {
         }
         let ranks = std::fs::read_to_string(folder.path().join("ranks")).unwrap();
         let ranks = ranks.lines().filter_map(|id| Pid::from_raw(id.parse().ok()?)).collect();
-        let run = Run { child, _messages: messages, ranks, folder, worked: Duration::ZERO };
+        let run = Run { child, messages, ranks, folder, worked: Duration::ZERO };
         run.signal(Signal::STOP);
         Ok(run)
     }
@@ -111,7 +111,8 @@ impl Run {
     }
 
     fn timing(mut self) -> Timing {
-        assert!(self.child.wait().unwrap().success());
+        let said = std::io::read_to_string(&mut self.messages).unwrap();
+        assert!(self.child.wait().unwrap().success(), "{said}");
         let summary: serde_json::Value =
             serde_json::from_slice(&std::fs::read(self.summary()).unwrap()).unwrap();
         let number = |pointer| summary.pointer(pointer).unwrap().as_f64().unwrap();

@@ -8,7 +8,7 @@ use foehn_backends::{Buffer, Real};
 
 pub struct Totals<T: Real> {
     pub buffer: Buffer<T>,
-    on_host: Vec<T>,
+    copy: Vec<T>,
     owned_slots: Vec<usize>,
     ranks: Ranks,
     /// The sum must not depend on the number of ranks.
@@ -20,7 +20,7 @@ impl<T: Real> Totals<T> {
         let slots = inputs.placement.slots();
         Ok(Totals {
             buffer: inputs.device.zeros(slots)?,
-            on_host: vec![T::default(); slots],
+            copy: vec![T::default(); slots],
             owned_slots: inputs.placement.owned_slots().collect(),
             ranks: inputs.mesh.part.ranks,
             ordered: s.ordered,
@@ -29,8 +29,11 @@ impl<T: Real> Totals<T> {
 
     /// Waits for the last kernel. Collective.
     pub fn sum(&mut self) -> Result<f64> {
-        self.buffer.read(0, &mut self.on_host)?;
-        let terms = self.owned_slots.iter().map(|&slot| self.on_host[slot].to_f64());
+        let totals = match self.buffer.on_host() {
+            Some(totals) => totals,
+            None => self.buffer.read(0, &mut self.copy).map(|()| &mut self.copy[..])?,
+        };
+        let terms = self.owned_slots.iter().map(|&slot| totals[slot].to_f64());
         if self.ordered {
             return Ok(self.ranks.sum(terms));
         }

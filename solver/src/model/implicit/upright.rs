@@ -84,23 +84,22 @@ impl Upright {
     }
 
     /// |`residual` + H `x`|, the norm of the right-hand side, for a third of the cost of finding that.
-    /// `None` if the two cancel, so that f32 leaves too few digits.
+    /// `None` if f32 cannot tell it, as the two cancel or differ too much in size.
     pub fn norm_of_right_side<T: Real>(
         &mut self,
         system: &mut Operator<'_, T>,
         x: &Field<T>,
         (residual, norm): (&Field<T>, f64),
     ) -> Result<Option<f64>> {
-        let size = norm + system.dot(x, x)?.sqrt();
-        if size == norm {
-            return Ok(Some(norm));
+        if norm == 0.0 {
+            return Ok(None);
         }
-        self.start_from(system, x, size)?;
+        self.start_from(system, x, norm)?;
         self.apply(system)?;
-        self.load(system, residual, -size)?;
+        self.load(system, residual, -norm)?;
         self.descend(system, Descent { is_first: false, length: 1.0, turn: 0.0 })?;
         let part = self.totals.sum()?.sqrt();
-        Ok((part > 100.0 * ROUNDING).then_some(size * part))
+        Ok((part > 100.0 * ROUNDING && part.is_finite()).then_some(norm * part))
     }
 
     /// Improves `x`, whose `residual` has that `norm`, until the goal is met or f32 can do no more.
