@@ -100,7 +100,8 @@ impl Mesh {
         slopes
     }
 
-    fn quadrature_weights(&self) -> Vec<f64> {
+    /// For each node of an element.
+    pub fn quadrature_weights(&self) -> Vec<f64> {
         (0..self.dimension).fold(vec![1.0], |inner, _| {
             let outer = self.basis.weights.iter();
             outer.flat_map(|outer| inner.iter().map(move |inner| inner * outer)).collect()

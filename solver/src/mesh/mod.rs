@@ -195,6 +195,7 @@ impl Mesh {
     }
 
     /// The (i, j, k) of `node`; k is 0 in 2-D.
+    #[cfg(test)]
     pub fn node_indices(&self, node: usize) -> [usize; 3] {
         let size = self.basis.size();
         [node % size, node / size % size, node / (size * size)]

@@ -86,12 +86,8 @@ pub struct Inputs<'a> {
 impl Inputs<'_> {
     /// The quadrature weight of each node of an element.
     pub fn node_weights<T: Real>(&self) -> Result<Buffer<T>> {
-        let mesh = self.mesh;
-        let weight = |node| {
-            let indices = &mesh.node_indices(node)[..mesh.dimension];
-            T::from_f64(indices.iter().map(|&i| mesh.basis.weights[i]).product())
-        };
-        Ok(self.device.upload(&(0..mesh.nodes_per_element()).map(weight).collect::<Vec<_>>())?)
+        let weights: Vec<T> = self.mesh.quadrature_weights().into_iter().map(T::from_f64).collect();
+        Ok(self.device.upload(&weights)?)
     }
 
     /// A field that neighbours read, or an empty one unless it is `needed`.

@@ -110,7 +110,7 @@ pub fn solve<S: System>(
 }
 
 /// Lends `work` some vectors with any finite contents.
-pub fn with_vectors<S: System, const COUNT: usize>(
+fn with_vectors<S: System, const COUNT: usize>(
     system: &mut S,
     work: impl FnOnce(&mut S, &mut [S::Vector; COUNT]) -> Result<()>,
 ) -> Result<()> {
