@@ -23,8 +23,8 @@ use std::sync::{Arc, Mutex};
 const NO_LIBRARY: i32 = -2000;
 const NO_PLATFORM: i32 = -1001;
 
-/// Held while a driver sets itself up or builds a program. Not all guard those themselves: Oclgrind
-/// crashes in two builds at once.
+/// Held while a driver sets itself up, builds a program, or creates or frees a kernel. Not all guard
+/// those themselves: in Oclgrind they share one LLVM context, and any two at once can crash.
 static SET_UP: Mutex<()> = Mutex::new(());
 
 pub(crate) fn find() -> std::result::Result<Vec<Candidate>, String> {

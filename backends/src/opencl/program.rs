@@ -10,11 +10,12 @@ use crate::variant::Settings;
 use foehn_kernel_dsl::ir;
 use opencl3::kernel::Kernel as ClKernel;
 use opencl3::program::Program as ClProgram;
+use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex};
 
 pub(super) struct Program {
     /// Arguments are state of the kernel object, so launches take turns.
-    pub kernel: Mutex<ClKernel>,
+    pub kernel: ManuallyDrop<Mutex<ClKernel>>,
     pub ir: Arc<ir::Kernel>,
     pub block_size: usize,
     pub id: u32,
@@ -37,9 +38,10 @@ impl Program {
                 &generated.source,
                 &generated.flags.join(" "),
             )
+            .map(|program| ClKernel::create(&program, &entry_name(kernel)))
         };
-        let program = match built {
-            Ok(program) => program,
+        let built = match built {
+            Ok(created) => connection.blame("creating a kernel", created)?,
             Err(log) => {
                 return Err(Cache::open()?.compile_error(
                     &kernel.name,
@@ -50,12 +52,15 @@ impl Program {
                 ));
             }
         };
-        let built = connection
-            .blame("creating a kernel", ClKernel::create(&program, &entry_name(kernel)))?;
-        let (block_size, limit) = (
-            generated.block_size as usize,
-            connection.blame("querying a kernel", built.get_work_group_size(driver.device.id()))?,
-        );
+        let (block_size, limit) =
+            (generated.block_size as usize, built.get_work_group_size(driver.device.id()));
+        let program = Program {
+            kernel: ManuallyDrop::new(Mutex::new(built)),
+            ir: Arc::clone(kernel),
+            block_size,
+            id,
+        };
+        let limit = connection.blame("querying a kernel", limit)?;
         if block_size > limit {
             // The registers that the kernel turned out to need allow only a smaller block.
             if settings.block_size.is_none() && limit > 0 {
@@ -77,6 +82,14 @@ impl Program {
                 limit,
             });
         }
-        Ok(Program { kernel: Mutex::new(built), ir: Arc::clone(kernel), block_size, id })
+        Ok(program)
+    }
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        let _set_up = lock(&SET_UP);
+        // SAFETY: this is the kernel's last use.
+        unsafe { ManuallyDrop::drop(&mut self.kernel) };
     }
 }
