@@ -12,7 +12,7 @@ use std::collections::HashMap;
 
 const LINE_BYTES: u64 = 64;
 /// How far ahead a walk is requested: about what arrives in one latency of memory.
-pub(super) const WALK_LEAD_BYTES: u64 = 3072;
+pub(super) const WALK_LEAD_BYTES: u64 = 1536;
 /// A walk's longest step.
 const WALK_STEP_BYTES: u64 = 512;
 /// More would be a burst again, and the processor drops what it has no room for.
