@@ -102,10 +102,10 @@ impl Writer<'_> {
 
     /// Asks for what a contiguous access will reach soon, once in each scope.
     fn look_ahead(&mut self, memory: MemoryId, address: &Address, pointer: &str) {
-        let walks = |index| prefetch::walks(self.kernel, memory, address, index);
-        if self.prefetches.follows_walks && self.fastest.is_some_and(walks) {
-            let lead = prefetch::WALK_LEAD_BYTES;
-            self.remembered("_", format!("prefetch(at({pointer}.cast::<u8>(), {lead}))"));
+        let wanted =
+            |index| self.prefetches.along_with(self.kernel, memory, address, index, pointer);
+        if let Some(wanted) = self.fastest.and_then(wanted) {
+            self.remembered("_", format!("prefetch({wanted})"));
         }
     }
 
@@ -201,8 +201,7 @@ impl Writer<'_> {
             }
             0 => format!("*{pointer} = {}", self.lane(value, &format!("last_on({})", self.mask))),
             1 if self.streamed.contains(&memory) => {
-                let is_block = |term: &&(Value, u64)| self.kernel.node(term.0).op == Op::Block;
-                let step = address.terms.iter().find(is_block).map_or(0, |term| term.1);
+                let step = prefetch::block_step(self.kernel, address).unwrap_or(0);
                 let next = format!("if block + 1 < horizon {{ {step} }} else {{ 0 }}");
                 let next = self.remembered("s", next);
                 self.helpers.stream(ty, [&pointer, &vector, &self.mask, &next])

@@ -1,8 +1,9 @@
 //! Keeps memory busy while a block computes.
 //!
 //! A kernel with several inner loops reads each field in a burst, then computes with the memory
-//! idle. So the cache lines of the fields that it will need next are requested a few at a time,
-//! evenly over all of its loops. Any other kernel asks for what lies a little ahead of each access that
+//! idle. So the cache lines of the large fields that it will need next are requested a few at a time,
+//! evenly over all of its loops. In a field that is small or partly used, each access asks for the same
+//! place in the next block. Any other kernel asks for what lies a little ahead of each access that
 //! walks through memory, as the processor by itself keeps too few lines in flight.
 
 use super::vector_count;
@@ -12,9 +13,11 @@ use std::collections::HashMap;
 
 const LINE_BYTES: u64 = 64;
 /// How far ahead a walk is requested: about what arrives in one latency of memory.
-pub(super) const WALK_LEAD_BYTES: u64 = 1536;
+const WALK_LEAD_BYTES: u64 = 1536;
 /// A walk's longest step.
 const WALK_STEP_BYTES: u64 = 512;
+/// Up to this much of a field in each block, its requests are too few to be a burst.
+const SMALL_BLOCK_BYTES: u64 = 16 << 10;
 /// More would be a burst again, and the processor drops what it has no room for.
 const MOST_REQUESTS_PER_STEP: f64 = 0.5;
 /// A guess, for loops whose length is known only at launch.
@@ -27,7 +30,10 @@ const FEW_TRIPS: u64 = 2;
 pub(super) struct Plan {
     lines: HashMap<*const Statement, Vec<String>>,
     /// The accesses are already even, so each [`walks`] only needs to run ahead of itself.
-    pub follows_walks: bool,
+    follows_walks: bool,
+    /// The fields whose accesses each ask for the same place in the next block. Repeated accesses
+    /// ask again: requests in the first loop alone gain nothing.
+    echoed: Vec<MemoryId>,
 }
 
 /// A field of which each block uses its own part.
@@ -52,14 +58,20 @@ impl Plan {
             .collect();
         let mut plan = Plan::default();
         let mut streams = if loops.len() < 2 { Vec::new() } else { streams(kernel, &loops) };
+        streams.retain(|stream| !streamed.contains(&stream.memory));
         // Fetching all of a field would only fill the cache if the block uses little of it.
-        streams.retain(|stream| {
+        let is_mostly_used = |stream: &Stream| {
             let vector_bytes = width * kernel.memory(stream.memory).element.bytes() as u64;
             let used = accesses(kernel, &kernel.body, stream.memory, width);
             used.saturating_mul(vector_bytes) >= stream.block_bytes / 4 * 3
-                && !streamed.contains(&stream.memory)
-        });
-        plan.follows_walks = streams.is_empty();
+        };
+        plan.follows_walks = !streams.iter().any(is_mostly_used);
+        // Tables of indices stay in the plan, since hints read them ahead of their block.
+        let is_echoed = |stream: &mut Stream| {
+            let is_real = kernel.memory(stream.memory).element.is_float();
+            !is_mostly_used(stream) || is_real && stream.block_bytes <= SMALL_BLOCK_BYTES
+        };
+        plan.echoed = streams.extract_if(.., is_echoed).map(|stream| stream.memory).collect();
         // In order of need: this block's later fields, then what the next block starts with.
         streams.sort_by_key(|stream| (stream.first_use == 0, stream.first_use));
         let steps: Vec<Vec<Step<'_>>> = loops
@@ -140,22 +152,40 @@ impl Plan {
         self.lines.entry(statement).or_default().push(line);
     }
 
+    /// As code, the address to request along with a contiguous access at `pointer`. `fastest` is the
+    /// inner index that moves from one vector to the next.
+    pub fn along_with(
+        &self,
+        kernel: &Kernel,
+        memory: MemoryId,
+        address: &Address,
+        fastest: ir::Value,
+        pointer: &str,
+    ) -> Option<String> {
+        if self.follows_walks {
+            return walks(kernel, memory, address, fastest)
+                .then(|| format!("at({pointer}.cast::<u8>(), {WALK_LEAD_BYTES})"));
+        }
+        let step = block_step(kernel, address).filter(|_| self.echoed.contains(&memory))?;
+        Some(format!("at({pointer}, {step} * echoes).cast()"))
+    }
+
     pub fn before(&mut self, statement: &Statement) -> Vec<String> {
         self.lines.remove(&std::ptr::from_ref(statement)).unwrap_or_default()
     }
 }
 
+/// The elements by which `address` moves from one block to the next.
+pub(super) fn block_step(kernel: &Kernel, address: &Address) -> Option<u64> {
+    address.terms.iter().find(|term| kernel.node(term.0).op == Op::Block).map(|term| term.1)
+}
+
 /// Whether `address` moves on with the block, and in short steps with the inner index `fastest`.
-pub(super) fn walks(
-    kernel: &Kernel,
-    memory: MemoryId,
-    address: &Address,
-    fastest: ir::Value,
-) -> bool {
+fn walks(kernel: &Kernel, memory: MemoryId, address: &Address, fastest: ir::Value) -> bool {
     let (array, terms) = (kernel.memory(memory), &address.terms);
     let longest = WALK_STEP_BYTES / array.element.bytes() as u64;
     matches!(array.space, Space::Global { .. })
-        && terms.iter().any(|term| kernel.node(term.0).op == Op::Block)
+        && block_step(kernel, address).is_some()
         && terms.iter().any(|&(value, step)| value == fastest && step <= longest)
 }
 
