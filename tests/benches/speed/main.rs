@@ -59,7 +59,7 @@ fn baseline() -> PathBuf {
 }
 
 fn stages(filter: &str) {
-    let baseline = baseline();
+    let baseline = std::cell::LazyCell::new(baseline);
     for &(name, order, cells, overrides) in ROWS.iter().filter(|row| row.0.contains(filter)) {
         let mut case = BOX.to_owned();
         if name.contains("plain") {
@@ -74,7 +74,7 @@ fn stages(filter: &str) {
                 [format!("mesh.order={order}"), format!("mesh.elements={cells},{cells},{cells}")];
             let summary = run.set(&[&mesh[0], &mesh[1]]).set(overrides).succeed().summary();
             let time = summary["ns_per_node_stage"].as_f64().unwrap();
-            let theirs = Command::new(&baseline)
+            let theirs = Command::new(&*baseline)
                 .args([order, cells].map(|n| n.to_string()))
                 .output()
                 .unwrap();
@@ -116,10 +116,10 @@ fn seconds<E>(calls: u32, mut call: impl FnMut() -> Result<(), E>) -> Result<f64
 }
 
 /// The median of `ratios`, and their range.
-fn spread(mut ratios: Vec<f64>) -> String {
-    ratios.sort_by(f64::total_cmp);
-    let [least, middle, most] = [0, ratios.len() / 2, ratios.len() - 1].map(|place| ratios[place]);
-    format!("{middle:.2} ({least:.2} to {most:.2})")
+fn spread(ratios: Vec<f64>) -> String {
+    let [least, most] =
+        [f64::min, f64::max].map(|pick| ratios.iter().copied().fold(f64::NAN, pick));
+    format!("{:.2} ({least:.2} to {most:.2})", median(ratios))
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
