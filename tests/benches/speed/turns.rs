@@ -112,7 +112,8 @@ impl Run {
 
     fn timing(mut self) -> Timing {
         let said = std::io::read_to_string(&mut self.messages).unwrap();
-        assert!(self.child.wait().unwrap().success(), "{said}");
+        let status = self.child.wait().unwrap();
+        assert!(status.success(), "{status}\n{said}");
         let summary: serde_json::Value =
             serde_json::from_slice(&std::fs::read(self.summary()).unwrap()).unwrap();
         let number = |pointer| summary.pointer(pointer).unwrap().as_f64().unwrap();
