@@ -10,6 +10,7 @@ use super::vector_count;
 use crate::codegen::memory_name;
 use foehn_kernel_dsl::ir::{self, Address, Inner, Kernel, MemoryId, Op, Shape, Space, Statement};
 use std::collections::HashMap;
+use std::ops::Range;
 
 const LINE_BYTES: u64 = 64;
 /// How far ahead a walk is requested: about what arrives in one latency of memory.
@@ -18,6 +19,9 @@ const WALK_LEAD_BYTES: u64 = 1536;
 const WALK_STEP_BYTES: u64 = 512;
 /// Up to this much of a field in each block, its requests are too few to be a burst.
 const SMALL_BLOCK_BYTES: u64 = 16 << 10;
+/// Two blocks of this size fill a second cache of 1 MiB. Of a larger one, only the first half is
+/// requested early, and the rest while its first loop works on that half.
+const CROWDED_BYTES: u64 = 512 << 10;
 /// More would be a burst again, and the processor drops what it has no room for.
 const MOST_REQUESTS_PER_STEP: f64 = 0.5;
 /// A guess, for loops whose length is known only at launch.
@@ -46,6 +50,35 @@ struct Stream {
     first_use: usize,
 }
 
+/// The cache lines of a stream's block that are requested together.
+struct Piece<'a> {
+    stream: &'a Stream,
+    lines: Range<u64>,
+    /// From the inner loop at this position on, it is too late for this block, and the next one's
+    /// are requested.
+    due: usize,
+}
+
+impl Piece<'_> {
+    fn length(&self) -> u64 {
+        self.lines.end - self.lines.start
+    }
+}
+
+/// In order of need: what this block uses later, then what the next block starts with.
+fn pieces(streams: &[Stream]) -> Vec<Piece<'_>> {
+    let is_crowded = streams.iter().map(|stream| stream.block_bytes).sum::<u64>() > CROWDED_BYTES;
+    let mut pieces = Vec::new();
+    for stream in streams {
+        let all = stream.block_bytes.div_ceil(LINE_BYTES);
+        let early = if is_crowded && stream.first_use == 0 { all / 2 } else { all };
+        pieces.push(Piece { stream, lines: 0..early, due: stream.first_use });
+        pieces.push(Piece { stream, lines: early..all, due: 1 });
+    }
+    pieces.sort_by_key(|piece| (piece.due == 0, piece.due, piece.lines.start == 0));
+    pieces
+}
+
 impl Plan {
     pub fn new(kernel: &Kernel, width: u64, streamed: &[MemoryId]) -> Plan {
         let loops: Vec<(&Statement, &Inner)> = kernel
@@ -72,54 +105,48 @@ impl Plan {
             !is_mostly_used(stream) || is_real && stream.block_bytes <= SMALL_BLOCK_BYTES
         };
         plan.echoed = streams.extract_if(.., is_echoed).map(|stream| stream.memory).collect();
-        // In order of need: this block's later fields, then what the next block starts with.
-        streams.sort_by_key(|stream| (stream.first_use == 0, stream.first_use));
+        let pieces = pieces(&streams);
         let steps: Vec<Vec<Step<'_>>> = loops
             .iter()
             .map(|each| steps(kernel, std::slice::from_ref(each.0), 1, width, FEW_TRIPS))
             .collect();
         let costs: Vec<u64> = steps.iter().map(|steps| work(steps)).collect();
-        let total_lines: u64 =
-            streams.iter().map(|stream| stream.block_bytes.div_ceil(LINE_BYTES)).sum();
+        let total_lines: u64 = pieces.iter().map(Piece::length).sum();
         let total_cost = costs.iter().map(|&cost| u128::from(cost)).sum::<u128>().max(1);
         let lines_before = |position: usize| {
             let cost: u128 = costs[..position].iter().map(|&cost| u128::from(cost)).sum();
             (cost * u128::from(total_lines) / total_cost) as u64
         };
         for (position, &(statement, _)) in loops.iter().enumerate() {
-            let (mut quotas, mut stream_start) = (Vec::new(), 0);
-            for stream in &streams {
-                let stream_end = stream_start + stream.block_bytes.div_ceil(LINE_BYTES);
+            let (mut quotas, mut piece_start) = (Vec::new(), 0);
+            for (number, piece) in pieces.iter().enumerate() {
+                let (stream, piece_end) = (piece.stream, piece_start + piece.length());
                 let (from, to) = (
-                    lines_before(position).max(stream_start),
-                    lines_before(position + 1).min(stream_end),
+                    lines_before(position).max(piece_start),
+                    lines_before(position + 1).min(piece_end),
                 );
                 if from < to {
                     // Fetching another thread's lines would make it take them back to write them.
-                    let (cursor, wanted) = (
-                        format!("ahead{}", stream.memory.0),
-                        if stream.first_use <= position {
-                            "(block + 1).min(horizon - 1)"
-                        } else {
-                            "block"
-                        },
-                    );
+                    let wanted = if piece.due <= position {
+                        "(block + 1).min(horizon - 1)"
+                    } else {
+                        "block"
+                    };
                     let start = format!(
                         "({wanted}{}) * {} + {}",
                         stream.shift,
                         stream.block_bytes,
-                        (from - stream_start) * LINE_BYTES
+                        (piece.lines.start + from - piece_start) * LINE_BYTES
                     );
+                    let (cursor, field) =
+                        (format!("ahead{number}"), memory_name(kernel, stream.memory));
                     plan.add(
                         statement,
-                        format!(
-                            "let mut {cursor} = at({}.cast::<u8>(), {start});",
-                            memory_name(kernel, stream.memory)
-                        ),
+                        format!("let mut {cursor} = at({field}.cast::<u8>(), {start});"),
                     );
                     quotas.push((cursor, to - from));
                 }
-                stream_start = stream_end;
+                piece_start = piece_end;
             }
             plan.spread(&steps[position], quotas);
         }
