@@ -3,6 +3,7 @@
 //! [`lanes`] finds how each value varies between lanes. Uniform values stay scalars and uniform
 //! branches stay branches; a varying condition becomes a mask over the statements that it guards.
 
+mod estimate;
 mod expression;
 mod helpers;
 mod hoist;
@@ -84,7 +85,7 @@ pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
         body: writer.code.text,
     };
     let source = foehn_templates::render(Template::Rust, &values);
-    Generated { source, scratch_bytes, block_cost: prefetch::cost(kernel, &kernel.body, width) }
+    Generated { source, scratch_bytes, block_cost: estimate::cost(kernel, &kernel.body, width) }
 }
 
 /// The lanes of a vector. Vectors of `f32` that would never be more than half full are halved, since a
