@@ -44,6 +44,11 @@ impl Simd {
         if self == Simd::Avx512 { 512 } else { 256 }
     }
 
+    /// What the processors whose best instructions these are mostly have, for each core.
+    pub fn second_cache_bytes(self) -> u64 {
+        if self == Simd::Avx512 { 1 << 20 } else { 512 << 10 }
+    }
+
     /// Without the instruction, a fused multiply-add is a slow library call.
     pub fn has_fma() -> bool {
         #[cfg(target_arch = "x86_64")]

@@ -354,6 +354,16 @@ impl Helpers {
         })
     }
 
+    /// Without mask registers, masks cost more than a branch that avoids them.
+    pub fn are_masks_slow(&self) -> bool {
+        self.simd != Simd::Avx512
+    }
+
+    /// For a route whose first run has every lane.
+    pub fn load_whole_run(&mut self, ty: ScalarType, pointer: &str, route: &str) -> String {
+        self.load(ty, &format!("at({pointer}, {route}.starts[0])"), None)
+    }
+
     pub fn gather_by_route(&mut self, ty: ScalarType, pointer: &str, route: &str) -> String {
         self.gather(ty, pointer, &format!("{route}.indices"), &format!("{route}.all"))
     }

@@ -1,10 +1,14 @@
 //! Loads and stores: plain where lanes are adjacent, and routed or gathered where they are not.
 
+use super::helpers::Helpers;
 use super::lanes::Lanes;
 use super::{ALL, Writer, prefetch};
 use crate::codegen::memory_name;
 use foehn_kernel_dsl::ir::{Address, MemoryId, Op, Space, Statement, Value};
 use foehn_kernel_dsl::{BinaryOp, ScalarType};
+
+/// Gives the text of a load, from its type, pointer and route.
+type RoutedLoad = fn(&mut Helpers, ScalarType, &str, &str) -> String;
 
 /// An address split by how its parts differ between lanes.
 struct Place {
@@ -173,22 +177,26 @@ impl Writer<'_> {
             }
         }
         let (ty, route) = (self.kernel.node(value).ty, self.route(place));
-        let mut each = |load: fn(&mut super::Helpers, ScalarType, &str, &str) -> String| {
-            let loads = pointers.iter().map(|pointer| load(&mut self.helpers, ty, pointer, &route));
-            loads.collect::<Vec<_>>().join(", ")
+        let each = |helpers: &mut Helpers, load: RoutedLoad| {
+            let loads = pointers.iter().map(|pointer| load(helpers, ty, pointer, &route));
+            format!("[{}]", loads.collect::<Vec<_>>().join(", "))
         };
-        let (names, in_runs) = (names.join(", "), each(super::Helpers::load_by_route));
-        if pointers.len() == 1 {
-            let gathered = each(super::Helpers::gather_by_route);
-            return self.code.line(format_args!(
-                "let {names} = if {route}.scattered {{ {gathered} }} else {{ {in_runs} }};"
-            ));
+        let helpers = &mut self.helpers;
+        let in_runs = each(helpers, Helpers::load_by_route);
+        let mut loaded = if pointers.len() == 1 {
+            let gathered = each(helpers, Helpers::gather_by_route);
+            format!("if {route}.scattered {{ {gathered} }} else {{ {in_runs} }}")
+        } else {
+            // Finding another run once costs less than a gather for each of several loads.
+            let rest = helpers.load_other_runs(ty, &format!("[{}]", pointers.join(", ")), &route);
+            format!("{{ let mut loaded = {in_runs}; if {route}.scattered {{ {rest} }} loaded }}")
+        };
+        if helpers.are_masks_slow() {
+            let whole = each(helpers, Helpers::load_whole_run);
+            loaded =
+                format!("if {route}.runs[0] == ALL {{ {whole} }} else {{ seldom(); {loaded} }}");
         }
-        // Finding another run once costs less than a gather for each of several loads.
-        let rest = self.helpers.load_other_runs(ty, &format!("[{}]", pointers.join(", ")), &route);
-        self.code.line(format_args!(
-            "let [{names}] = {{ let mut loaded = [{in_runs}]; if {route}.scattered {{ {rest} }} loaded }};"
-        ));
+        self.code.line(format_args!("let [{}] = {loaded};", names.join(", ")));
     }
 
     pub(super) fn store(&mut self, memory: MemoryId, address: &Address, value: Value) {

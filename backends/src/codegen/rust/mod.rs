@@ -60,7 +60,7 @@ pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
         width,
         analysis: Analysis::of(kernel),
         helpers: Helpers::new(simd, width),
-        prefetches: prefetch::Plan::new(kernel, width, &streamed),
+        prefetches: prefetch::Plan::new(kernel, width, simd.second_cache_bytes(), &streamed),
         streamed,
         code: Code::new(2),
         mask: ALL.to_owned(),

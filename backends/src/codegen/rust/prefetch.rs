@@ -19,9 +19,6 @@ const WALK_LEAD_BYTES: u64 = 1536;
 const WALK_STEP_BYTES: u64 = 512;
 /// Up to this much of a field in each block, its requests are too few to be a burst.
 const SMALL_BLOCK_BYTES: u64 = 16 << 10;
-/// Two blocks of this size fill a second cache of 1 MiB. Of a larger one, only the first half is
-/// requested early, and the rest while its first loop works on that half.
-const CROWDED_BYTES: u64 = 512 << 10;
 /// More would be a burst again, and the processor drops what it has no room for.
 const MOST_REQUESTS_PER_STEP: f64 = 0.5;
 /// The guess by which requests are spread. Too few before a loop do less harm than a burst.
@@ -64,8 +61,11 @@ impl Piece<'_> {
 }
 
 /// In order of need: what this block uses later, then what the next block starts with.
-fn pieces(streams: &[Stream]) -> Vec<Piece<'_>> {
-    let is_crowded = streams.iter().map(|stream| stream.block_bytes).sum::<u64>() > CROWDED_BYTES;
+///
+/// If two blocks exceed `cache_bytes`, only the first half of one is requested early, and the rest
+/// while its first loop works on that half.
+fn pieces(streams: &[Stream], cache_bytes: u64) -> Vec<Piece<'_>> {
+    let is_crowded = streams.iter().map(|stream| stream.block_bytes).sum::<u64>() > cache_bytes / 2;
     let mut pieces = Vec::new();
     for stream in streams {
         let all = stream.block_bytes.div_ceil(LINE_BYTES);
@@ -78,7 +78,7 @@ fn pieces(streams: &[Stream]) -> Vec<Piece<'_>> {
 }
 
 impl Plan {
-    pub fn new(kernel: &Kernel, width: u64, streamed: &[MemoryId]) -> Plan {
+    pub fn new(kernel: &Kernel, width: u64, cache_bytes: u64, streamed: &[MemoryId]) -> Plan {
         let loops: Vec<(&Statement, &Inner)> = kernel
             .body
             .iter()
@@ -103,7 +103,7 @@ impl Plan {
             !is_mostly_used(stream) || is_real && stream.block_bytes <= SMALL_BLOCK_BYTES
         };
         plan.echoed = streams.extract_if(.., is_echoed).map(|stream| stream.memory).collect();
-        let pieces = pieces(&streams);
+        let pieces = pieces(&streams, cache_bytes);
         let steps: Vec<Vec<Step<'_>>> = loops
             .iter()
             .map(|each| steps(kernel, std::slice::from_ref(each.0), 1, width, FEW_TRIPS))
