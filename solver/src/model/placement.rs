@@ -8,11 +8,13 @@
 //! The blocks run upwards first and then along the ground. Neighbours above and below are then still
 //! in the cache, and those of one thread's blocks are mostly its own.
 //!
+//! A slice is cut into tiles instead, if they are alike. Fewer neighbours then lie in another lane.
+//!
 //! A run that works on whole columns cuts only the ground. A column of elements then keeps to one
 //! lane of a stack of consecutive blocks.
 
 use crate::kernels::scheme::Span;
-use crate::mesh::Part;
+use crate::mesh::Mesh;
 
 #[derive(Clone)]
 pub struct Placement {
@@ -40,10 +42,23 @@ fn upwards_first(count: usize, layer: usize) -> Vec<usize> {
     order
 }
 
+/// The width and height of the tile with the fewest faces on cuts, of which `count` fill a slice.
+fn best_tile([width, height]: [usize; 2], count: usize) -> Option<[usize; 2]> {
+    let fits = |across: &usize| {
+        count.is_multiple_of(*across)
+            && width.is_multiple_of(*across)
+            && height.is_multiple_of(count / across)
+    };
+    let on_cuts = |parts: usize, length: usize| if parts > 1 { parts * length } else { 0 };
+    let faces = |&across: &usize| on_cuts(across, height) + on_cuts(count / across, width);
+    let across = (1..=count).filter(fits).min_by_key(faces)?;
+    Some([width / across, height * across / count])
+}
+
 impl Placement {
     /// `is_on_the_edge` tells which of the part's own elements touch another rank's.
-    pub fn new(part: &Part, levels: usize, lanes: usize, is_on_the_edge: &[bool]) -> Placement {
-        let count = part.element_count() / levels;
+    pub fn new(mesh: &Mesh, levels: usize, lanes: usize, is_on_the_edge: &[bool]) -> Placement {
+        let (part, count) = (&mesh.part, mesh.element_count() / levels);
         let mut groups: [Vec<u32>; 3] = Default::default();
         for column in 0..count {
             groups[if part.owns(column) { usize::from(is_on_the_edge[column]) } else { 2 }]
@@ -51,8 +66,16 @@ impl Placement {
         }
         let stacks = groups.each_ref().map(|group| group.len().div_ceil(lanes));
         let (mut columns, mut column_slots) = (Vec::new(), vec![0; count]);
-        for (group, stacks) in groups.iter().zip(stacks) {
-            let layer = if levels == 1 { group.len() / part.levels } else { 0 };
+        for (group, stacks) in groups.iter_mut().zip(stacks) {
+            let mut layer = if levels == 1 { group.len() / part.levels } else { 0 };
+            if mesh.dimension == 2
+                && layer > 0
+                && let Some([width, height]) = best_tile([layer, part.levels], lanes)
+            {
+                let mut places: Vec<usize> = (0..group.len()).collect();
+                places.sort_by_key(|place| (place / layer / height, place % layer / width));
+                (*group, layer) = (places.into_iter().map(|place| group[place]).collect(), width);
+            }
             let places = |position| (0..lanes).map(move |lane| lane * stacks + position);
             for place in upwards_first(stacks, layer).into_iter().flat_map(places) {
                 if let Some(&column) = group.get(place) {

@@ -67,7 +67,7 @@ impl<T: Real> Stepper<T> {
         }
         let (border, ranks) = (Border::new(mesh, assembly.as_ref()), mesh.part.ranks);
         let edge = border.edge(mesh.element_count());
-        let placement = Placement::new(&mesh.part, plan.levels, plan.scheme.lanes, &edge);
+        let placement = Placement::new(mesh, plan.levels, plan.scheme.lanes, &edge);
         let inputs = Inputs {
             device,
             case,
