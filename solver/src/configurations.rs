@@ -119,17 +119,21 @@ pub const CONFIGURATIONS: &[Configuration] = &[
         ],
     },
     Configuration {
-        name: "upright CG slice, conjugate gradients by lines",
-        case: "gravity-wave",
+        name: "upright CG box, conjugate gradients by lines",
+        case: "rising-bubble-3d",
         overrides: &[
-            "mesh.elements=[3,2]",
-            "mesh.order=2",
+            "mesh.upper=[1000,500,1000]",
+            "mesh.elements=[2,1,2]",
+            "mesh.order=3",
             "method.space=cg",
+            "method.viscosity=0",
+            "method.filter_rate=0",
+            "reference.kind=stratified",
             "time.integrator=ark2",
-            "implicit.direction=all",
             "implicit.tolerance=1e-12",
-            "time.dt=10",
-            "time.end=10",
+            // The second step is too short for the preconditioner.
+            "time.dt=4",
+            "time.end=4.2",
         ],
     },
     Configuration {

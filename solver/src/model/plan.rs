@@ -96,7 +96,7 @@ impl<T: Real> Plan<T> {
         let implicit = case.implicit.map(|implicit| {
             let ground = Ground { s: &s, mesh, reference, assembly };
             let columns = is_direct.then(|| ColumnGeometry::new(ground, &case.mesh, &implicit));
-            ImplicitPlan::new(implicit, s, mesh, columns, &settings)
+            ImplicitPlan::new(implicit, s, mesh, reference, columns, &settings)
         });
         let boundary_layer = case
             .boundary_layer

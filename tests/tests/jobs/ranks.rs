@@ -38,6 +38,18 @@ same_bits! {
     finite_volumes: &flat_slice(), "method.space=fv method.viscosity=50";
 }
 
+/// The step is long enough for the preconditioner of upright elements.
+#[test]
+fn conjugate_gradients_by_lines() {
+    let method = "mesh.order=3 time.integrator=ark2 time.dt=6 time.end=12 output.every=12";
+    for space in ["cg", "dg"] {
+        assert_same_on(
+            &[3],
+            &Folder::new(&flat_slice(), &format!("{method} method.space={space}")),
+        );
+    }
+}
+
 #[test]
 fn the_boundary_layer() {
     assert_same_on(&[2, 3, 7], &boundary_layer());

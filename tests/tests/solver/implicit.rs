@@ -170,6 +170,31 @@ fn conjugate_gradients_by_lines_agree_with_the_general_operator() {
     }
 }
 
+/// On elements about as wide as high, those kernels have a preconditioner. No method without one needs
+/// fewer iterations than GMRES that never restarts.
+#[test]
+fn sweeps_along_lines_save_iterations_and_keep_the_answer() {
+    let deep = [
+        "mesh.upper=6000,12000",
+        "mesh.elements=5,5",
+        "mesh.stretch=z * (0.9 + z / 120000)",
+        "implicit.tolerance=1e-10",
+        "time.dt=8",
+        "time.end=16",
+    ];
+    let gmres =
+        ["implicit.solver=gmres", "implicit.preconditioner_degree=0", "implicit.restart=200"];
+    for method in [&[CG[0], "mesh.order=5"], CENTRED_DG] {
+        let [plain, swept] =
+            [&gmres[..], &[]].map(|solver| stretched(method).set(&deep).set(solver).succeed());
+        let difference = disagreement(&plain, &swept);
+        assert!(difference < 1e-8, "{method:?}: {difference:e}");
+        let [plain, swept] =
+            [plain, swept].map(|run| run.summary()["implicit"]["iterations"].as_f64().unwrap());
+        assert!(swept < 0.7 * plain, "{method:?}: {swept} iterations against {plain}");
+    }
+}
+
 /// Those kernels iterate in f32. At this Courant number they would stall, and use up their 2000
 /// iterations, if the copies of a node differed in their last bits.
 #[test]

@@ -53,7 +53,7 @@ impl<T: Real> Iterative<T> {
                 .kernels
                 .line_rows
                 .as_ref()
-                .map(|_| Upright::new(inputs, s))
+                .map(|_| Upright::new(inputs, s, plan.line_inverse.clone()))
                 .transpose()?,
             work,
             preconditioner: None,

@@ -4,6 +4,7 @@ mod column_geometry;
 mod direct;
 mod iterative;
 mod krylov;
+mod line_inverse;
 mod operator;
 mod plan;
 mod polynomial;

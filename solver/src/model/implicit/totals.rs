@@ -33,12 +33,17 @@ impl<T: Real> Totals<T> {
             Some(totals) => totals,
             None => self.buffer.read(0, &mut self.copy).map(|()| &mut self.copy[..])?,
         };
-        let terms = self.owned_slots.iter().map(|&slot| totals[slot].to_f64());
+        let term = |&slot: &usize| totals[slot].to_f64();
         if self.ordered {
-            return Ok(self.ranks.sum(terms));
+            return Ok(self.ranks.sum(self.owned_slots.iter().map(term)));
         }
-        // On a small mesh the exact sum would take a tenth of an iteration.
-        let mut total = [terms.sum()];
+        // On a small mesh the exact sum would take a tenth of an iteration. The parts do not wait for
+        // one another.
+        let (groups, rest) = self.owned_slots.as_chunks::<4>();
+        let parts = groups
+            .iter()
+            .fold([0.0; 4], |parts, slots| std::array::from_fn(|i| parts[i] + term(&slots[i])));
+        let mut total = [parts.into_iter().chain(rest.iter().map(term)).sum()];
         self.ranks.sum_each(&mut total);
         Ok(total[0])
     }

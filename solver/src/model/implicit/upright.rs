@@ -1,12 +1,13 @@
-//! Conjugate gradients for upright elements, with the two fused kernels of an iteration.
+//! Conjugate gradients for upright elements, with the fused kernels of `kernels::implicit::upright`.
 //!
 //! They run in f32, on a residual that is found in the run's precision and scaled to a norm of one.
 
 use super::krylov::{Goal, System};
+use super::line_inverse::LineInverse;
 use super::operator::Operator;
 use super::totals::Totals;
 use crate::error::Result;
-use crate::kernels::implicit::upright::Descent;
+use crate::kernels::implicit::upright::descent::Descent;
 use crate::kernels::scheme::Scheme;
 use crate::mesh::{Link, difference};
 use crate::model::fields::{Inputs, in_kernel_order};
@@ -16,7 +17,8 @@ use crate::model::transfer::fill_slots;
 use foehn_backends::{Buffer, Field, FieldShape, Real};
 
 /// As in the kernels.
-const TABLE_PARTS: usize = 7;
+const TABLE_PARTS: usize = 9;
+const SIZE_PARTS: usize = 4;
 /// What rounding in f32 adds to the true residual, over the first, at Courant numbers near 15. Allowing
 /// for it mostly saves a second round.
 const ROUNDING: f64 = 5e-6;
@@ -27,7 +29,10 @@ pub struct Upright {
     tabulated: f64,
     sizes: Field<f32>,
     node_weights: Buffer<f32>,
+    line_inverse: Option<LineInverse>,
     residual: Field<f32>,
+    /// The preconditioned residual.
+    guide: Field<f32>,
     solution: Field<f32>,
     direction: Field<f32>,
     image: Field<f32>,
@@ -39,7 +44,7 @@ pub struct Upright {
 }
 
 impl Upright {
-    pub fn new(inputs: &Inputs<'_>, s: &Scheme) -> Result<Self> {
+    pub fn new(inputs: &Inputs<'_>, s: &Scheme, line_inverse: Option<LineInverse>) -> Result<Self> {
         let (device, mesh, placement) = (inputs.device, inputs.mesh, inputs.placement);
         let (elements, lanes, faces) = (placement.slots(), s.lanes, 2 * s.dimension);
         let field =
@@ -49,35 +54,37 @@ impl Upright {
             let corners = mesh.positions(element);
             in_kernel_order(s.dimension, difference(corners[s.nodes - 1], corners[0]))[face / 2]
         };
-        let mut sizes = field(3, faces)?;
+        let mut sizes = field(SIZE_PARTS, faces)?;
         fill_slots(&mut sizes, |slot| {
             let own = placement.element_at(slot);
-            let ratio = |face| match mesh.link(own, face) {
-                Link::Neighbour { element, .. } => length(own, face) / length(element, face),
-                Link::Wall => 0.0,
+            let of_face = |face| {
+                let length_here = length(own, face);
+                let Link::Neighbour { element, .. } = mesh.link(own, face) else {
+                    return [0.0, 0.0, 2.0 / length_here, length_here];
+                };
+                let sum = length_here + length(element, face);
+                let ratio = length_here / length(element, face);
+                let mean = if s.continuous { sum / 2.0 } else { length_here };
+                [ratio, 1.0 / (1.0 + ratio), 2.0 / length_here, mean]
             };
-            let share = |ratio: f64| if ratio == 0.0 { 0.0 } else { 1.0 / (1.0 + ratio) };
-            let ratios = (0..faces).map(ratio);
-            let slopes = (0..faces).map(|face| 2.0 / length(own, face));
-            ratios
-                .clone()
-                .chain(ratios.map(share))
-                .chain(slopes)
-                .map(|value| value as f32)
-                .collect()
+            let all: Vec<[f64; SIZE_PARTS]> = (0..faces).map(of_face).collect();
+            (0..SIZE_PARTS).flat_map(|part| all.iter().map(move |it| it[part] as f32)).collect()
         })?;
+        let can_sweep = line_inverse.is_some();
         Ok(Upright {
             table: field(TABLE_PARTS, s.size)?,
             tabulated: f64::NAN,
             sizes,
             node_weights: inputs.node_weights()?,
             residual: vector(true, 1)?,
+            guide: vector(can_sweep, 1)?,
+            line_inverse,
             solution: field(1, s.nodes)?,
             direction: field(1, s.nodes)?,
             image: field(1, s.nodes)?,
             rows: field(1, s.nodes)?,
             ends: vector(true, s.dimension)?,
-            row_ends: vector(s.continuous, s.dimension)?,
+            row_ends: vector(s.continuous || can_sweep, s.dimension)?,
             totals: Totals::new(inputs, s)?,
             halo: Halo::new(device, mesh, inputs.border, placement)?,
         })
@@ -94,10 +101,11 @@ impl Upright {
         if norm == 0.0 {
             return Ok(None);
         }
-        self.start_from(system, x, norm)?;
-        self.apply(system)?;
+        self.start_from(system, x, norm, false)?;
+        self.apply(system, false)?;
         self.load(system, residual, -norm)?;
-        self.descend(system, Descent { is_first: false, length: 1.0, turn: 0.0 })?;
+        let step = Descent { is_first: false, is_preconditioned: false, length: 1.0, turn: 0.0 };
+        self.descend(system, step)?;
         let part = self.totals.sum()?.sqrt();
         Ok((part > 100.0 * ROUNDING && part.is_finite()).then_some(norm * part))
     }
@@ -110,15 +118,24 @@ impl Upright {
         (residual, norm): (&Field<T>, f64),
         x: &mut Field<T>,
     ) -> Result<()> {
-        self.start_from(system, residual, norm)?;
-        let (mut square, mut turn, mut length) = (1.0, 0.0, 1.0);
+        let lambda = system.lambda.to_f64();
+        let is_preconditioned = self.line_inverse.as_ref().is_some_and(|it| it.pays(lambda));
+        self.start_from(system, residual, norm, is_preconditioned)?;
+        // The inner products of the residual with itself, and in the last iteration with its guide.
+        let (mut square, mut product_before, mut length) = (1.0, f64::INFINITY, 1.0);
         loop {
-            self.apply(system)?;
-            length = square / (self.totals.sum()? - turn * square / length);
-            let descent = Descent { is_first: false, length: length as f32, turn: turn as f32 };
-            self.descend(system, descent)?;
-            let next = self.totals.sum()?;
-            (turn, square) = (next / square, next);
+            let product = if is_preconditioned { self.precondition(system)? } else { square };
+            self.apply(system, is_preconditioned)?;
+            let turn = product / std::mem::replace(&mut product_before, product);
+            length = product / (self.totals.sum()? - turn * product / length);
+            let step = Descent {
+                is_first: false,
+                is_preconditioned,
+                length: length as f32,
+                turn: turn as f32,
+            };
+            self.descend(system, step)?;
+            square = self.totals.sum()?;
             if goal.is_reached(norm * (square + ROUNDING * ROUNDING).sqrt())
                 || square.sqrt() < ROUNDING
             {
@@ -150,14 +167,16 @@ impl Upright {
         system: &mut Operator<'_, T>,
         vector: &Field<T>,
         size: f64,
+        is_preconditioned: bool,
     ) -> Result<()> {
         if self.tabulated != system.lambda.to_f64() {
             let tabulate = planned(&system.work.kernels.tabulate);
-            tabulate.launch(system.lambda, &system.fields.site, &self.sizes, &mut self.table)?;
+            let (lambda, site) = (system.lambda, &system.fields.site);
+            tabulate.launch(lambda, site, &self.sizes, &self.node_weights, &mut self.table)?;
             self.tabulated = system.lambda.to_f64();
         }
         self.load(system, vector, size)?;
-        self.descend(system, Descent { is_first: true, length: 0.0, turn: 0.0 })
+        self.descend(system, Descent { is_first: true, is_preconditioned, length: 0.0, turn: 0.0 })
     }
 
     fn descend<T: Real>(&mut self, system: &mut Operator<'_, T>, descent: Descent) -> Result<()> {
@@ -167,6 +186,7 @@ impl Upright {
             planned(&w.kernels.line_descent).launch(
                 span,
                 descent,
+                &self.guide,
                 row_ends,
                 &self.table,
                 &self.sizes,
@@ -185,14 +205,41 @@ impl Upright {
         Ok(())
     }
 
-    fn apply<T: Real>(&mut self, system: &mut Operator<'_, T>) -> Result<()> {
+    /// Finds the guide, and gives its inner product with the residual.
+    fn precondition<T: Real>(&mut self, system: &Operator<'_, T>) -> Result<f64> {
+        let k = &system.work.kernels;
+        for sweep in
+            [&k.inverse_along_x, &k.inverse_along_y, &k.inverse_along_z].into_iter().flatten()
+        {
+            self.halo.overlap(&mut self.ends, |span, moments| {
+                sweep.launch(
+                    span,
+                    &self.residual,
+                    moments,
+                    &self.table,
+                    &self.sizes,
+                    &system.fields.links,
+                    &self.node_weights,
+                    &mut self.guide,
+                    &mut self.row_ends,
+                    &mut self.totals.buffer,
+                )
+            })?;
+            std::mem::swap(&mut self.ends, &mut self.row_ends);
+        }
+        self.totals.sum()
+    }
+
+    /// The operator, on the guide or else on the residual.
+    fn apply<T: Real>(&mut self, system: &mut Operator<'_, T>, to_guide: bool) -> Result<()> {
         system.applications += 1;
         let (w, f) = (&*system.work, &*system.fields);
-        self.halo.overlap_if(!w.continuous, &mut self.residual, |_, _| Ok(()))?;
+        let pressure = if to_guide { &mut self.guide } else { &mut self.residual };
+        self.halo.overlap_if(!w.continuous, pressure, |_, _| Ok(()))?;
         Ok(self.halo.overlap(&mut self.ends, |span, ends| {
             planned(&w.kernels.line_rows).launch(
                 span,
-                &self.residual,
+                pressure,
                 ends,
                 &self.table,
                 &self.sizes,
