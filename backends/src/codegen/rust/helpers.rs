@@ -279,14 +279,19 @@ impl Helpers {
                 ("i", Kind::Vector(ScalarType::U64), ""),
                 ("m", Kind::Mask, ""),
             ];
+            let by_lane = |load| over_lanes(this.width, &arguments, Kind::Vector(ty), load);
+            let guarded = format!("if m {{ *at(p, i) }} else {{ 0 as {ty} }}");
             let body = match this.register(ScalarType::U64) {
+                // AVX2's instruction takes about twice as long as a load for each lane.
+                Some(register) if this.simd == Simd::Avx2 => {
+                    format!(
+                        "if m == ALL {{ {} }} else {{ {} }}",
+                        by_lane("*at(p, i)"),
+                        register.gather(ty)
+                    )
+                }
                 Some(register) => register.gather(ty),
-                None => over_lanes(
-                    this.width,
-                    &arguments,
-                    Kind::Vector(ty),
-                    &format!("if m {{ *at(p, i) }} else {{ 0 as {ty} }}"),
-                ),
+                None => by_lane(&guarded),
             };
             format!("(p: *mut {ty}, i: U64s, m: Mask) -> {} {{ {body} }}", vector_name(ty))
         })
