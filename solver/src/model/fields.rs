@@ -250,6 +250,12 @@ pub fn in_kernel_order(dimension: usize, vector: [f64; 3]) -> [f64; 3] {
     std::array::from_fn(|i| axes.get(i).map_or(0.0, |&axis| vector[axis as usize]))
 }
 
+/// The lengths of an upright element, in m and in the kernels' order.
+pub fn upright_sides(mesh: &Mesh, element: usize) -> [f64; 3] {
+    let nodes = mesh.positions(element);
+    in_kernel_order(mesh.dimension, difference(nodes[mesh.nodes_per_element() - 1], nodes[0]))
+}
+
 /// One element of the `links` field.
 fn links(inputs: &Inputs<'_>, own: usize) -> Vec<i32> {
     let parts = |own_face: usize| match inputs.mesh.link(own, own_face) {
@@ -348,8 +354,7 @@ impl<T: Real> ElementValues<T> {
             );
         }
         if s.upright {
-            let corners = mesh.positions(element);
-            let sides = in_kernel_order(difference(corners[s.nodes - 1], corners[0]));
+            let sides = upright_sides(mesh, element);
             // The area of a face, which has the same bits from both of its sides.
             let product = |without| -> f64 {
                 (0..s.dimension).filter(|&i| i != without).map(|i| sides[i] / 2.0).product()

@@ -5,8 +5,8 @@
 
 use crate::basis::Basis;
 use crate::kernels::scheme::Scheme;
-use crate::mesh::{Mesh, difference};
-use crate::model::fields::in_kernel_order;
+use crate::mesh::Mesh;
+use crate::model::fields::upright_sides;
 use crate::reference::Reference;
 use nalgebra::{DMatrix, DVector};
 
@@ -84,9 +84,8 @@ impl LineInverse {
 fn sound_rates(s: &Scheme, mesh: &Mesh, reference: &Reference, axis: usize) -> [f64; 2] {
     let mut most = [0.0_f64; 2];
     for element in mesh.part.owned() {
-        let corners = mesh.positions(element);
-        let air = reference.at(mesh.height(corners[s.nodes / 2]));
-        let sides = in_kernel_order(s.dimension, difference(corners[s.nodes - 1], corners[0]));
+        let air = reference.at(mesh.height(mesh.positions(element)[s.nodes / 2]));
+        let sides = upright_sides(mesh, element);
         let rate = 2.0 * (s.gamma * air.pressure / air.density).sqrt() / sides[axis];
         most = [most[0].max(rate.recip()), most[1].max(rate)];
     }

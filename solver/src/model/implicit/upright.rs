@@ -9,8 +9,8 @@ use super::totals::Totals;
 use crate::error::Result;
 use crate::kernels::implicit::upright::descent::Descent;
 use crate::kernels::scheme::Scheme;
-use crate::mesh::{Link, difference};
-use crate::model::fields::{Inputs, in_kernel_order};
+use crate::mesh::Link;
+use crate::model::fields::{Inputs, upright_sides};
 use crate::model::halo::Halo;
 use crate::model::kernel_set::planned;
 use crate::model::transfer::fill_slots;
@@ -50,10 +50,7 @@ impl Upright {
         let field =
             |components, nodes| device.field(FieldShape { elements, components, nodes, lanes });
         let vector = |needed, components| inputs.field_with_ghosts(needed, s, components, s.nodes);
-        let length = |element: usize, face: usize| {
-            let corners = mesh.positions(element);
-            in_kernel_order(s.dimension, difference(corners[s.nodes - 1], corners[0]))[face / 2]
-        };
+        let length = |element: usize, face: usize| upright_sides(mesh, element)[face / 2];
         let mut sizes = field(SIZE_PARTS, faces)?;
         fill_slots(&mut sizes, |slot| {
             let own = placement.element_at(slot);
@@ -62,9 +59,10 @@ impl Upright {
                 let Link::Neighbour { element, .. } = mesh.link(own, face) else {
                     return [0.0, 0.0, 2.0 / length_here, length_here];
                 };
-                let sum = length_here + length(element, face);
-                let ratio = length_here / length(element, face);
-                let mean = if s.continuous { sum / 2.0 } else { length_here };
+                let length_there = length(element, face);
+                let ratio = length_here / length_there;
+                let mean =
+                    if s.continuous { (length_here + length_there) / 2.0 } else { length_here };
                 [ratio, 1.0 / (1.0 + ratio), 2.0 / length_here, mean]
             };
             let all: Vec<[f64; SIZE_PARTS]> = (0..faces).map(of_face).collect();

@@ -83,8 +83,8 @@ fn differentiate_twice<const SIZE: usize>(
 
 /// The operator on `pressure`, given its derivative at the `ends` of lines, and in `totals` the inner
 /// product of the two. In CG the terms at a line's ends go to `row_ends` instead, as shares, for
-/// [`line_descent`](super::descent::line_descent) to add. A node's copies then have the same bits, which they need: the iteration
-/// would magnify a difference by the square of the condition number.
+/// [`line_descent`](super::descent::line_descent) to add. A node's copies then have the same bits,
+/// which they need: the iteration would magnify a difference by the square of the condition number.
 #[kernel]
 pub fn line_rows<const S: Scheme, const DERIVATIVE: [[f32; S.size]; S.size]>(
     span: Span,
