@@ -87,6 +87,11 @@ impl Simulation {
         self.0.advance_to(time, &mut |_| {}).map_err(Error::new)
     }
 
+    /// What is doubtful in the set-up, and in the solution so far. The command prints these.
+    pub fn warnings(&self) -> &[String] {
+        self.0.warnings()
+    }
+
     /// The time reached, in s.
     pub fn time(&self) -> f64 {
         self.0.time()

@@ -4,9 +4,10 @@
 //! or the ranks. The root streams it out, and every rank picks its own elements from it.
 
 use crate::case::{Case, Choice};
+use crate::clock::Clock;
 use crate::mesh::{Mesh, Part};
 use crate::model::Array;
-use crate::output::{Courant, OutputError, RootFile};
+use crate::output::{OutputError, RootFile};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -14,9 +15,11 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 pub const FILE_NAME: &str = "checkpoint";
+/// That of the last good state of a run that blew up.
+pub const LAST_GOOD_FILE_NAME: &str = "checkpoint-last-good";
 
 const MAGIC: &[u8; 16] = b"foehn checkpoint";
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 /// The magic, the version and the length of the header.
 const PREAMBLE_BYTES: u64 = 24;
 const CHECKSUM_BYTES: u64 = 4;
@@ -26,21 +29,6 @@ const CHECKSUM_BYTES: u64 = 4;
 pub struct CheckpointError {
     path: PathBuf,
     problem: String,
-}
-
-/// Where a run stands in time. Times are in s.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Clock {
-    pub time: f64,
-    pub steps: u64,
-    pub dt: f64,
-    /// The time is this plus so many whole strides of the model.
-    pub anchor: f64,
-    pub strides: u64,
-    pub last_step: Option<f64>,
-    /// The integral of ρ' at the start of the case.
-    pub first_mass: f64,
-    pub courant: Courant,
 }
 
 /// What a case must share with a checkpoint for its state to mean the same.
@@ -95,6 +83,9 @@ struct Header {
     version: String,
     identity: Identity,
     clock: Clock,
+    /// That of the state, unless the case gave its own step.
+    #[serde(default)]
+    stable_step: Option<f64>,
     records: Vec<f64>,
     elements: usize,
     /// The name of each, and its values for each element.
@@ -108,6 +99,7 @@ pub fn write(
     part: &Part,
     identity: Identity,
     clock: Clock,
+    stable_step: Option<f64>,
     records: &[f64],
     arrays: &[Array],
 ) -> Result<(), OutputError> {
@@ -115,6 +107,7 @@ pub fn write(
         version: env!("CARGO_PKG_VERSION").to_owned(),
         identity,
         clock,
+        stable_step,
         records: records.to_vec(),
         elements: part.whole_element_count(),
         arrays: arrays.iter().map(|array| (array.name.clone(), array.each)).collect(),
@@ -148,6 +141,7 @@ pub fn write(
 /// A file whose checksum is right.
 pub struct Checkpoint {
     path: PathBuf,
+    format: u32,
     header: Header,
     reader: BufReader<File>,
     arrays_read: usize,
@@ -158,8 +152,17 @@ impl Checkpoint {
         let refuse = |problem: String| CheckpointError { path: path.to_owned(), problem };
         let mut reader =
             BufReader::new(File::open(path).map_err(|cause| refuse(cause.to_string()))?);
-        let header = read_header(&mut reader).map_err(|cause| refuse(cause.to_string()))?;
-        Ok(Checkpoint { path: path.to_owned(), header, reader, arrays_read: 0 })
+        let (format, header) =
+            read_header(&mut reader).map_err(|cause| refuse(cause.to_string()))?;
+        Ok(Checkpoint { path: path.to_owned(), format, header, reader, arrays_read: 0 })
+    }
+
+    pub fn format(&self) -> u32 {
+        self.format
+    }
+
+    pub fn stable_step(&self) -> Option<f64> {
+        self.header.stable_step
     }
 
     pub fn clock(&self) -> Clock {
@@ -227,8 +230,8 @@ impl Checkpoint {
     }
 }
 
-/// Checks the whole file, and leaves `reader` at its first array.
-fn read_header(reader: &mut BufReader<File>) -> io::Result<Header> {
+/// Checks the whole file, and leaves `reader` at its first array. It also gives the format.
+fn read_header(reader: &mut BufReader<File>) -> io::Result<(u32, Header)> {
     let refuse = |problem: &str| Err(io::Error::other(problem));
     let (length, mut preamble) = (reader.get_ref().metadata()?.len(), Vec::new());
     reader.take(PREAMBLE_BYTES).read_to_end(&mut preamble)?;
@@ -240,7 +243,7 @@ fn read_header(reader: &mut BufReader<File>) -> io::Result<Header> {
     };
     let (version, header_bytes) =
         (u32::from_le_bytes(version), u64::from(u32::from_le_bytes(header_bytes)));
-    if version != FORMAT_VERSION {
+    if !(1..=FORMAT_VERSION).contains(&version) {
         return refuse(&format!(
             "its format is {version}, and this version of foehn reads up to {FORMAT_VERSION}"
         ));
@@ -263,5 +266,5 @@ fn read_header(reader: &mut BufReader<File>) -> io::Result<Header> {
     if 8.0 * values + (PREAMBLE_BYTES + header_bytes + CHECKSUM_BYTES) as f64 != length as f64 {
         return refuse("its length is not that of its arrays");
     }
-    Ok(header)
+    Ok((version, header))
 }

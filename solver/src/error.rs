@@ -47,6 +47,8 @@ pub enum Error {
     Shared { cause: Option<Box<Error>>, status: u8 },
     #[error("the run blew up at t = {} s, at {at} (element {element}): the density or pressure is no longer positive and finite; {advice}", *time as f32)]
     BlowUp { time: f64, at: Location, element: usize, advice: String },
+    #[error("the run blew up at t = {} s: the wind has reached {wind:.3e} m/s, and the step has shrunk to {dt:e} s; {advice}", *time as f32)]
+    Runaway { time: f64, wind: f64, dt: f64, advice: String },
     #[error("the initial state cannot be represented in this precision, at {0}")]
     InitialState(Location),
     #[error(
@@ -71,10 +73,16 @@ impl Error {
                 | Self::Reference(_)
                 | Self::Implicit(_)
                 | Self::BlowUp { .. }
+                | Self::Runaway { .. }
                 | Self::InitialState(_)
                 | Self::TooManySteps { .. }
                 | Self::Interrupted { .. }
         )
+    }
+
+    /// Whether the steps themselves have failed, so that the state is of no more use.
+    pub fn is_blow_up(&self) -> bool {
+        matches!(self, Self::BlowUp { .. } | Self::Runaway { .. } | Self::Implicit(_))
     }
 
     /// 2 if the user's input is at fault, and 1 if the system or the run is.
@@ -104,6 +112,7 @@ impl Error {
             | Self::Usage(_) => true,
             Self::Interrupted { .. }
             | Self::BlowUp { .. }
+            | Self::Runaway { .. }
             | Self::Implicit(_)
             | Self::Write { .. }
             | Self::ChecksFailed { .. } => false,

@@ -1,7 +1,7 @@
 //! The initial state, from the expressions of a case.
 
-use crate::case::{Case, Choice, Field, InitialSettings};
-use crate::mesh::{Location, Mesh, add_scaled};
+use crate::case::{Case, Choice, Field, Geostrophic, InitialSettings};
+use crate::mesh::{Location, Mesh, add_scaled, dot};
 use crate::reference::{Reference, ReferenceValues};
 
 /// The prognostic variables at one point.
@@ -40,6 +40,8 @@ pub enum InitialError {
     TiltedColumn(Location),
     #[error("`sponge.rate` is {value:?} at {at}; it must be finite, and zero or positive")]
     BadSpongeRate { value: f64, at: Location },
+    #[error("`forcing.geostrophic` is {value:?} at {at}; it must be finite")]
+    BadGeostrophicWind { value: f64, at: Location },
 }
 
 impl InitialValues {
@@ -120,6 +122,27 @@ pub fn sponge_rate(case: &Case, mesh: &Mesh, position: [f64; 3]) -> Result<f64, 
         value if value >= 0.0 && (value as f32).is_finite() => Ok(value),
         value => Err(InitialError::BadSpongeRate { value, at: mesh.location_of(position) }),
     }
+}
+
+/// The Cartesian geostrophic wind at `position`, where the initial wind is `initial`. It is level.
+pub fn geostrophic_wind(
+    case: &Case,
+    mesh: &Mesh,
+    position: [f64; 3],
+    initial: [f64; 3],
+) -> Result<[f64; 3], InitialError> {
+    let mut wind = [0.0; 3];
+    for (i, &axis) in mesh.local_axes(position)[..2].iter().enumerate() {
+        let value = match case.geostrophic() {
+            Some(Geostrophic::Given(given)) => given[i].at(mesh.coordinates(position)),
+            _ => dot(initial, axis),
+        };
+        if !(value as f32).is_finite() {
+            return Err(InitialError::BadGeostrophicWind { value, at: mesh.location_of(position) });
+        }
+        add_scaled(&mut wind, value, axis);
+    }
+    Ok(wind)
 }
 
 #[cfg(test)]

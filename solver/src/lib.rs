@@ -13,6 +13,7 @@ pub mod boundary_layer;
 mod case;
 mod checkpoint;
 mod cli;
+mod clock;
 mod configurations;
 mod error;
 mod expression;

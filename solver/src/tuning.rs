@@ -91,7 +91,7 @@ impl Trial for Candidate {
     type Error = Error;
 
     fn run(&mut self) -> Result<()> {
-        self.simulation.queue_steps(1)
+        self.simulation.queue_steps(self.simulation.model().most_steps_per_filter())
     }
 
     fn answers(&mut self) -> Result<Vec<Answer>> {

@@ -35,6 +35,10 @@ choice! {
     Form { Split = "split", Plain = "plain" }
 }
 choice! {
+    /// Whether a filter follows the flow, to damp what the mesh cannot resolve.
+    Dissipation { Auto = "auto", None = "none" }
+}
+choice! {
     /// The time integrator.
     Integrator {
         Lserk = "lserk",

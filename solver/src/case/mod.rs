@@ -11,6 +11,7 @@ mod keys;
 mod mesh_settings;
 mod resolve;
 mod resolve_boundary_layer;
+mod resolve_forcing;
 mod resolve_implicit;
 mod resolve_mesh;
 mod resolve_method;
@@ -29,6 +30,7 @@ use serde::Serialize;
 pub use choices::*;
 pub use error::CaseError;
 pub use mesh_settings::*;
+pub use resolve_implicit::needs_rusanov;
 pub use settings::*;
 pub use source::BuiltIn;
 pub use value::Choice;
@@ -84,6 +86,14 @@ impl Case {
     /// Loads a built-in case, whatever files the working directory holds.
     pub fn built_in(name: &str, overrides: &[String]) -> Result<Self, CaseError> {
         Self::from_source(BuiltIn::find(name)?.into(), overrides)
+    }
+
+    pub fn physics(&self) -> Option<&Physics> {
+        self.forcing.as_ref()?.physics.as_ref()
+    }
+
+    pub fn geostrophic(&self) -> Option<&Geostrophic> {
+        self.forcing.as_ref()?.geostrophic.as_ref()
     }
 
     /// A one-second run in the 2-D unit box of 2 x 2 elements, changed by `overrides`.

@@ -7,12 +7,13 @@ use super::document::Document;
 use super::error::Origin;
 use super::value::{Entry, choice};
 use super::{
-    Axis, Case, CaseError, Choice, Constants, Field, Forcing, Formula, InitialSettings, Integrator,
-    Math, Precision, Profile, Space, Sponge, TimeSettings, Tuning, resolve_boundary_layer,
-    resolve_implicit, resolve_mesh, resolve_method, resolve_output,
+    Axis, Case, CaseError, Choice, Constants, Field, Formula, Geostrophic, InitialSettings,
+    Integrator, Math, Precision, Profile, Space, Sponge, TimeSettings, Tuning,
+    resolve_boundary_layer, resolve_forcing, resolve_implicit, resolve_mesh, resolve_method,
+    resolve_output,
 };
 use crate::expression::{Expression, Scope};
-use crate::import::Sounding;
+use crate::import::{Sounding, SoundingSource};
 use crate::spelling::{closest, did_you_mean};
 
 const MAX_ELEMENTS_PER_BLOCK: usize = 64;
@@ -47,26 +48,39 @@ pub fn case(name: String, document: &Document) -> Result<Case, CaseError> {
     let initial = initial(document, &scope, dimension)?;
     let sponge = sponge(document, &scope)?;
     let boundary_layer = resolve_boundary_layer::boundary_layer(document, &scope, &mesh)?;
+    let forcing = resolve_forcing::forcing(document, &scope, &constants)?;
     let surface = boundary_layer
         .iter()
         .flat_map(|it| [&it.heat_flux, &it.surface_temperature, &it.roughness_length]);
+    let geostrophic = match forcing.as_ref().and_then(|forcing| forcing.geostrophic.as_ref()) {
+        Some(Geostrophic::Given(wind)) => &wind[..],
+        _ => &[],
+    };
     let expressions = (define.values().chain(initial.expressions.values()))
-        .chain(surface.flatten().map(|formula| &formula.expression))
+        .chain(surface.flatten().chain(geostrophic).map(|formula| &formula.expression))
         .chain(resolve_mesh::expressions(&mesh))
         .chain(sponge.iter().map(|sponge| &sponge.rate.expression));
     refuse_unused_overrides(document, &expressions.flat_map(Expression::names).collect())?;
 
     let time = time(document, method.space)?;
     let precision = document.optional("precision", Entry::choice)?.unwrap_or(Precision::F64);
+    let reference = reference(document, &constants)?;
     Ok(Case {
         name,
         precision,
         math: document.optional("math", Entry::choice)?.unwrap_or(Math::Fast),
         method,
-        implicit: resolve_implicit::implicit(document, time.integrator, precision, &method, &mesh)?,
-        reference: reference(document, &constants)?,
+        implicit: resolve_implicit::implicit(
+            document,
+            time.integrator,
+            precision,
+            &method,
+            &mesh,
+            &reference,
+        )?,
+        reference,
         output: resolve_output::output(document, &mesh, &time)?,
-        forcing: forcing(document)?,
+        forcing,
         tuning: Tuning {
             schedule: document.optional("tuning.schedule", Entry::choice)?,
             elements_per_block: document.optional("tuning.elements_per_block", |entry| {
@@ -121,11 +135,13 @@ pub fn formula(
     scope: &Scope,
     key: &str,
 ) -> Result<Option<Formula>, CaseError> {
-    document.optional(key, |entry| {
-        let expression = entry.expression()?;
-        let program = scope.compile([&expression]).map_err(|error| document.locate(error))?;
-        Ok(Formula { expression, program })
-    })
+    document.optional(key, |entry| compiled(document, scope, entry))
+}
+
+pub fn compiled(document: &Document, scope: &Scope, entry: &Entry) -> Result<Formula, CaseError> {
+    let expression = entry.expression()?;
+    let program = scope.compile([&expression]).map_err(|error| document.locate(error))?;
+    Ok(Formula { expression, program })
 }
 
 fn sponge(document: &Document, scope: &Scope) -> Result<Option<Sponge>, CaseError> {
@@ -138,43 +154,40 @@ fn sponge(document: &Document, scope: &Scope) -> Result<Option<Sponge>, CaseErro
     Ok(rate.map(|rate| Sponge { rate, velocity_only }))
 }
 
-fn forcing(document: &Document) -> Result<Option<Forcing>, CaseError> {
-    Ok(match document.either("forcing.file", "forcing.code")? {
-        None => None,
-        Some(entry) if entry.key == "forcing.file" => Some(Forcing::File(document.path(entry)?)),
-        Some(entry) => {
-            let code =
-                entry.value.as_str().ok_or_else(|| entry.expected("kernel code in quotes"))?;
-            Some(Forcing::Code(code.to_owned()))
-        }
-    })
-}
-
 fn reference(document: &Document, constants: &Constants) -> Result<Profile, CaseError> {
     const KIND: &str = "reference.kind";
     const THETA: &str = "reference.theta";
     const FREQUENCY: &str = "reference.buoyancy_frequency";
     const TEMPERATURE: &str = "reference.temperature";
     const FILE: &str = "reference.file";
+    const TEXT: &str = "reference.sounding";
 
-    let file = document.optional(FILE, |entry| document.path(entry))?;
-    let usual = if file.is_some() { ProfileKind::Sounding } else { ProfileKind::Neutral };
+    let source = document.either(FILE, TEXT)?.map(|entry| match entry.value.as_str() {
+        _ if entry.key == FILE => document.path(entry).map(SoundingSource::File),
+        Some(text) => Ok(SoundingSource::Sounding(text.to_owned())),
+        None => Err(entry.expected("the lines of a sounding in quotes")),
+    });
+    let source = source.transpose()?;
+    let usual = if source.is_some() { ProfileKind::Sounding } else { ProfileKind::Neutral };
     let kind = document.optional(KIND, Entry::choice)?.unwrap_or(usual);
     let theta = document.optional(THETA, Entry::positive)?.unwrap_or(300.0);
     let buoyancy_frequency = document.optional(FREQUENCY, Entry::positive)?.unwrap_or(0.01);
     let temperature = document.optional(TEMPERATURE, Entry::positive)?.unwrap_or(300.0);
     let (profile, unused): (_, &[_]) = match kind {
-        ProfileKind::Neutral => (Profile::Neutral { theta }, &[FREQUENCY, TEMPERATURE, FILE]),
+        ProfileKind::Neutral => (Profile::Neutral { theta }, &[FREQUENCY, TEMPERATURE, FILE, TEXT]),
         ProfileKind::Stratified if constants.gravity == 0.0 => {
             let rule = "cannot be \"stratified\" when `constants.gravity` is 0";
             return Err(document.invalid(KIND, rule));
         }
         ProfileKind::Stratified => {
-            (Profile::Stratified { theta, buoyancy_frequency }, &[TEMPERATURE, FILE])
+            (Profile::Stratified { theta, buoyancy_frequency }, &[TEMPERATURE, FILE, TEXT])
         }
-        ProfileKind::Isothermal => (Profile::Isothermal { temperature }, &[THETA, FREQUENCY, FILE]),
+        ProfileKind::Isothermal => {
+            (Profile::Isothermal { temperature }, &[THETA, FREQUENCY, FILE, TEXT])
+        }
         ProfileKind::Sounding => {
-            let sounding = Sounding::read(&document.path(document.required(FILE)?)?)?;
+            let sounding =
+                Sounding::read(&source.ok_or_else(|| document.invalid(FILE, "is required"))?)?;
             (Profile::Sounding(sounding.into()), &[THETA, FREQUENCY, TEMPERATURE])
         }
     };

@@ -5,7 +5,7 @@ use super::keys::KEYS;
 use super::value::Entry;
 use super::{
     CaseError, Direction, Equations, Flux, Form, Implicit, ImplicitForm, Integrator, MeshSettings,
-    Method, Precision, Shape, Solver, Space,
+    Method, Precision, Profile, Shape, Solver, Space,
 };
 
 const DIRECTION: &str = "implicit.direction";
@@ -28,6 +28,7 @@ pub fn implicit(
     precision: Precision,
     method: &Method,
     mesh: &MeshSettings,
+    reference: &Profile,
 ) -> Result<Option<Implicit>, CaseError> {
     if matches!(integrator, Integrator::Lserk | Integrator::Rk35) {
         for key in KEYS.iter().filter(|key| key.starts_with("implicit.")) {
@@ -40,10 +41,11 @@ pub fn implicit(
                     the split form";
         return Err(document.invalid("method.form", rule));
     }
-    let form = document.optional("implicit.form", Entry::choice)?.unwrap_or(ImplicitForm::Schur);
+    let given_flux = document.optional(FLUX, Entry::choice)?;
+    let form = document.optional("implicit.form", Entry::choice)?;
+    let form = form.unwrap_or(usual_form(document, given_flux, method, mesh, reference)?);
     let (direction, solver) = direction_and_solver(document, form, mesh)?;
     let schur = form == ImplicitForm::Schur;
-    let given_flux = document.optional(FLUX, Entry::choice)?;
     let flux = match (method.space, given_flux) {
         (Space::Cg, _) => document.refuse_unused(FLUX, "method.space", "in CG").map(|()| None)?,
         (_, Some(Flux::Rusanov)) if schur => {
@@ -94,6 +96,30 @@ pub fn implicit(
         document.refuse_unused(RESTART, SOLVER, "unless `implicit.solver` is \"gmres\"")?;
     }
     Ok(Some(implicit))
+}
+
+/// The Schur form is the faster, but in DG it needs the centred flux, which leaves the jumps between
+/// elements undamped. They grow on the sphere, and at a sounding's kinks in flat elements.
+fn usual_form(
+    document: &Document,
+    flux: Option<Flux>,
+    method: &Method,
+    mesh: &MeshSettings,
+    reference: &Profile,
+) -> Result<ImplicitForm, CaseError> {
+    let asks_for_schur = flux == Some(Flux::Centred)
+        || document.optional(SOLVER, Entry::choice)? == Some(Solver::Cg);
+    if method.space != Space::Dg || asks_for_schur {
+        return Ok(ImplicitForm::Schur);
+    }
+    let (direction, _) = direction_and_solver(document, ImplicitForm::Schur, mesh)?;
+    let is_damped = flux == Some(Flux::Rusanov) || needs_rusanov(direction, mesh, reference);
+    Ok(if is_damped { ImplicitForm::Standard } else { ImplicitForm::Schur })
+}
+
+pub fn needs_rusanov(direction: Direction, mesh: &MeshSettings, reference: &Profile) -> bool {
+    mesh.is_sphere()
+        || (direction == Direction::Vertical && matches!(reference, Profile::Sounding(_)))
 }
 
 fn direction_and_solver(

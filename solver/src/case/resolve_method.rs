@@ -3,9 +3,12 @@
 use super::document::Document;
 use super::resolve_boundary_layer;
 use super::value::Entry;
-use super::{CaseError, Equations, Form, MeshSettings, Method, Reconstruction, Shape, Space};
+use super::{
+    CaseError, Dissipation, Equations, Form, MeshSettings, Method, Reconstruction, Shape, Space,
+};
 
 const SPACE: &str = "method.space";
+const SPARE: &str = "method.spare_initial_wind";
 const RECONSTRUCTION: &str = "method.reconstruction";
 
 pub fn method(document: &Document) -> Result<Method, CaseError> {
@@ -26,11 +29,17 @@ pub fn method(document: &Document) -> Result<Method, CaseError> {
     }
     let coefficient =
         |key| document.optional(key, Entry::non_negative).map(|value| value.unwrap_or(0.0));
+    let names_its_own = ["method.viscosity", "method.hyperviscosity", "method.filter_rate"]
+        .iter()
+        .any(|key| document.get(key).is_some());
+    let usual = if names_its_own { Dissipation::None } else { Dissipation::Auto };
     Ok(Method {
         space,
         equations,
         form: document.optional("method.form", Entry::choice)?.unwrap_or(Form::Split),
         reconstruction: None,
+        dissipation: document.optional("method.dissipation", Entry::choice)?.unwrap_or(usual),
+        spare_initial_wind: document.optional(SPARE, Entry::flag)?.unwrap_or(false),
         viscosity: coefficient("method.viscosity")?,
         hyperviscosity: coefficient("method.hyperviscosity")?,
         filter_rate: coefficient("method.filter_rate")?,
@@ -42,6 +51,7 @@ fn finite_volumes(document: &Document) -> Result<Method, CaseError> {
         "mesh.order",
         "method.equations",
         "method.form",
+        "method.dissipation",
         "method.hyperviscosity",
         "method.filter_rate",
         "time.integrator",
@@ -54,8 +64,14 @@ fn finite_volumes(document: &Document) -> Result<Method, CaseError> {
             "on finite volumes, which have a scheme of their own",
         )?;
     }
+    if document.optional(SPARE, Entry::flag)? == Some(true) {
+        let rule = "cannot be used with finite volumes, whose scheme itself smooths the wind";
+        return Err(document.invalid(SPARE, rule));
+    }
     Ok(Method {
         space: Space::Fv,
+        dissipation: Dissipation::None,
+        spare_initial_wind: false,
         equations: Equations::Conservative,
         form: Form::Plain,
         reconstruction: Some(

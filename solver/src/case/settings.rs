@@ -44,15 +44,22 @@ pub struct Method {
     pub form: Form,
     /// For finite volumes.
     pub reconstruction: Option<Reconstruction>,
+    pub dissipation: Dissipation,
     /// Kinematic, m²/s.
     pub viscosity: f64,
     /// Kinematic, m⁴/s.
     pub hyperviscosity: f64,
     /// The rate at which the modal filter damps the highest mode, 1/s.
     pub filter_rate: f64,
+    /// Viscosities and filters act on the departure from the initial wind.
+    pub spare_initial_wind: bool,
 }
 
 impl Method {
+    pub fn is_filtered(&self) -> bool {
+        self.dissipation == Dissipation::Auto || self.filter_rate > 0.0
+    }
+
     pub fn is_diffusive(&self) -> bool {
         self.viscosity > 0.0 || self.hyperviscosity > 0.0
     }
@@ -121,10 +128,29 @@ pub struct BoundaryLayer {
     pub roughness_length: Option<Formula>,
 }
 
+/// At least one part is present.
+#[derive(Clone, Debug, Serialize)]
+pub struct Forcing {
+    #[serde(flatten)]
+    pub physics: Option<Physics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub geostrophic: Option<Geostrophic>,
+}
+
+/// The wind that a large-scale pressure gradient holds in balance with the rotation.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Geostrophic {
+    /// Always true, as in a case file.
+    InitialWind(bool),
+    /// u and v, m/s.
+    Given(Vec<Formula>),
+}
+
 /// The user's own physics.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Forcing {
+pub enum Physics {
     /// A kernel file; absolute, or relative to the working directory.
     File(PathBuf),
     /// The text of one.

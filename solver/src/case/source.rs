@@ -33,6 +33,7 @@ impl BuiltIn {
         "mountain",
         "schaer-mountain",
         "mountain-3d",
+        "lee-waves",
         "rising-bubble-3d",
         "acoustic-wave",
         "rest",

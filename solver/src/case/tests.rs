@@ -222,10 +222,10 @@ fn finite_volumes_take_a_boundary_layer_only_if_it_is_off() {
 #[test]
 fn a_path_is_relative_to_where_it_was_written() {
     let text = format!("{MINIMAL}[forcing]\nfile = 'drag.rs'");
-    let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap();
-    assert_eq!(file(&[]), Forcing::File("cases/drag.rs".into()));
-    assert_eq!(file(&["forcing.file=mine/heat.rs"]), Forcing::File("mine/heat.rs".into()));
-    assert_eq!(file(&["forcing.code=text"]), Forcing::Code("text".into()));
+    let file = |overrides| load(&text, overrides).unwrap().forcing.unwrap().physics.unwrap();
+    assert_eq!(file(&[]), Physics::File("cases/drag.rs".into()));
+    assert_eq!(file(&["forcing.file=mine/heat.rs"]), Physics::File("mine/heat.rs".into()));
+    assert_eq!(file(&["forcing.code=text"]), Physics::Code("text".into()));
     assert!(message(&format!("{text}\ncode = ''"), &[]).contains("together with"));
 }
 
@@ -255,7 +255,17 @@ fn an_imex_integrator_alone_picks_its_direction_and_solver() {
         implicit.map(|it| (it.direction, it.form, it.solver)).unwrap()
     };
     assert_eq!(picked(MINIMAL, &[]), (Direction::All, ImplicitForm::Schur, Solver::Cg));
-    assert_eq!(picked(SPHERE, &[]), (Direction::Vertical, ImplicitForm::Schur, Solver::Lu));
+    assert_eq!(picked(SPHERE, &[]), (Direction::Vertical, ImplicitForm::Standard, Solver::Lu));
+    for schur in ["method.space=cg", "implicit.flux=centred", "implicit.solver=cg"] {
+        assert_eq!(picked(SPHERE, &[schur]).1, ImplicitForm::Schur);
+    }
+    let sounding = r#"reference.sounding="1000 300 0\n900 305 0 0 0""#;
+    assert_eq!(picked(MINIMAL, &[sounding]).1, ImplicitForm::Schur);
+    assert_eq!(
+        picked(MINIMAL, &[sounding, "implicit.direction=vertical"]).1,
+        ImplicitForm::Standard
+    );
+    assert_eq!(picked(MINIMAL, &["implicit.flux=rusanov"]).1, ImplicitForm::Standard);
     assert_eq!(picked(MINIMAL, &["implicit.solver=lu"]).0, Direction::Vertical);
     assert_eq!(picked(MINIMAL, &["implicit.form=standard"]).2, Solver::Gmres);
 }
@@ -268,7 +278,7 @@ fn impossible_implicit_settings_are_refused_with_their_cause() {
         (&["implicit.solver=lu", "implicit.direction=all"], "solves columns"),
         (&["implicit.solver=lu", "constants.gravity=0", "mesh.periodic=z"], "z is periodic"),
         (&["implicit.solver=cg", "implicit.form=standard"], "symmetric"),
-        (&["implicit.flux=rusanov"], "needs `implicit.form`"),
+        (&["implicit.flux=rusanov", "implicit.form=schur"], "needs `implicit.form`"),
         (&["implicit.flux=centred", "method.space=cg"], "no effect in CG"),
         (&["implicit.tolerance=1e-8", "precision=f32"], "from 1e-6"),
         (&["implicit.tolerance=1e-8", "implicit.solver=lu"], "direct solver"),
@@ -277,4 +287,17 @@ fn impossible_implicit_settings_are_refused_with_their_cause() {
         let message = message(MINIMAL, &[&["time.integrator=ark2"], overrides].concat());
         assert!(message.contains(cause), "{message}");
     }
+}
+
+#[test]
+fn dissipation_is_automatic_unless_the_case_has_its_own() {
+    let chosen = |overrides: &[&str]| load(MINIMAL, overrides).unwrap().method.dissipation;
+    assert_eq!(chosen(&[]), Dissipation::Auto);
+    for own in ["method.viscosity=0", "method.hyperviscosity=1", "method.filter_rate=0.1"] {
+        assert_eq!(chosen(&[own]), Dissipation::None);
+        assert_eq!(chosen(&[own, "method.dissipation=auto"]), Dissipation::Auto);
+    }
+    assert!(
+        message(MINIMAL, &["method.space=fv", "method.dissipation=auto"]).contains("no effect")
+    );
 }

@@ -28,7 +28,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (case, device) = arguments.case.load_tuned(&arguments.device, 0, Ranks::ALONE)?;
+    let (case, device, untuned) = arguments.case.load_tuned(&arguments.device, 0, Ranks::ALONE)?;
+    untuned.iter().for_each(|warning| note(format_args!("warning: {warning}")));
     let mut simulation = Simulation::new(&case, &device)?;
     let roofline = match case.precision {
         Precision::F64 => device.roofline::<f64>()?,
@@ -42,6 +43,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     };
     // The first step also touches fresh memory, and factors matrices.
     let steps = (RUN_LENGTH / time_of_a_step()?.min(time_of_a_step()?)).clamp(1.0, 100.0) as u64;
+    let steps = steps.next_multiple_of(simulation.model().most_steps_per_filter());
     let before = simulation.model().evaluations();
     let profile = device.profile(RUNS, || simulation.queue_steps(steps))?;
     let stages = (simulation.model().evaluations() - before) as f64 / (RUNS + 1) as f64;

@@ -4,8 +4,10 @@ mod bench;
 mod column;
 mod kernel;
 mod plot;
+mod progress;
 mod run;
 mod selftest;
+mod signals;
 mod tune;
 mod validate;
 
@@ -78,13 +80,13 @@ impl CaseArguments {
         Ok(Case::load(&self.case, &self.overrides)?)
     }
 
-    /// The case with any stored tuning, and its device.
+    /// The case with any stored tuning, its device, and a warning if that tuning cannot be read.
     fn load_tuned(
         &self,
         device: &DeviceArgument,
         process: usize,
         ranks: Ranks,
-    ) -> Result<(Case, Device)> {
+    ) -> Result<(Case, Device, Option<String>)> {
         let mut case = self.load()?;
         let device = model::open_device(&case, &device.device, process)?;
         match tuning::stored(&case, &device) {
@@ -95,10 +97,9 @@ impl CaseArguments {
                 }
                 case.tuning = stored;
             }
-            Err(_) if !ranks.is_root() => {}
-            Err(error) => note(format_args!("warning: running untuned: {error}")),
+            Err(error) => return Ok((case, device, Some(format!("running untuned: {error}")))),
         }
-        Ok((case, device))
+        Ok((case, device, None))
     }
 }
 

@@ -1,14 +1,13 @@
 //! `foehn run`.
 
-use super::{CaseArguments, DeviceArgument};
+use super::{CaseArguments, DeviceArgument, progress, signals};
 use crate::case::{Case, Profile};
 use crate::checkpoint::{self, Checkpoint};
 use crate::error::{Error, Result};
-use crate::output::{Output, Status, Summary, output_times};
+use crate::output::{Output, Status, Summary, is_same_output, output_times};
 use crate::ranks::{Job, Ranks};
-use crate::run::Simulation;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use crate::run::{Progress, Simulation};
+use indicatif::ProgressStyle;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -63,28 +62,34 @@ fn note(ranks: Ranks, line: impl Display) {
     }
 }
 
-fn progress_bar(ranks: Ranks, length: Option<u64>) -> ProgressBar {
-    let target =
-        if ranks.is_root() { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
-    ProgressBar::with_draw_target(length, target).with_finish(ProgressFinish::AndClear)
-}
-
 fn run_on(arguments: &Arguments, ranks: Ranks) -> Result<()> {
     let (clock, host) = (Instant::now(), ranks.host_share());
     if ranks.count > 1 && std::env::var_os("RAYON_NUM_THREADS").is_none() {
         rayon::ThreadPoolBuilder::new().num_threads(host.threads).build_global().ok();
     }
-    let (case, device) =
+    let (case, device, untuned) =
         ranks.agree(arguments.case.load_tuned(&arguments.device, host.index, ranks))?;
     let checkpoint = ranks.agree(arguments.restart.as_deref().map(Checkpoint::open).transpose())?;
-    if matches!(&case.reference, Profile::Sounding(sounding) if sounding.is_moist) {
-        note(ranks, "the model is dry, so the sounding's moisture is ignored");
+    if let Profile::Sounding(sounding) = &case.reference {
+        if sounding.is_moist {
+            note(ranks, "the model is dry, so the sounding's moisture is ignored");
+        }
+        let air = sounding.levels[0].theta;
+        if let Some(ground) = sounding.ground_theta.filter(|ground| (ground - air).abs() > 0.1) {
+            let line = format!("the sounding's first line gives the ground's θ, {ground} K");
+            note(
+                ranks,
+                format_args!("{line}; the air at z = 0 has {air:.1} K, from the rows above"),
+            );
+        }
     }
-    let spinner = progress_bar(ranks, None).with_style(ProgressStyle::default_spinner());
+    let spinner = progress::bar(ranks, None).with_style(ProgressStyle::default_spinner());
     spinner.set_message("setting up and compiling kernels");
     spinner.enable_steady_tick(Duration::from_millis(100));
     let mut simulation = Simulation::on_ranks(&case, &device, ranks)?;
     let records = checkpoint.map(|checkpoint| simulation.restore(&case, checkpoint)).transpose()?;
+    simulation.keep_good_states()?;
+    untuned.into_iter().for_each(|warning| simulation.warn(warning));
     spinner.finish_and_clear();
     let folder = arguments.out.clone().unwrap_or_else(|| format!("{}-out", case.name).into());
     let restart = arguments.restart.as_deref().zip(records);
@@ -101,14 +106,26 @@ fn run_on(arguments: &Arguments, ranks: Ranks) -> Result<()> {
         String::new()
     };
     let (nodes, dt) = (simulation.mesh().whole_node_count(), simulation.dt());
-    let interrupted = catch_signals();
+    let interrupted = signals::catch();
     note(
         ranks,
         format_args!("{}: {nodes} nodes, dt = {dt} s, on {}{others}", case.name, device.info()),
     );
 
     let (starting, mut writing) = (clock.elapsed(), Duration::ZERO);
-    let outcome = advance(&case, &mut simulation, &mut output, &folder, &interrupted, &mut writing);
+    let mut display = progress::Display::new(ranks, simulation.time()..case.time.end);
+    display.warn(simulation.warnings());
+    let outcome = advance(
+        &case,
+        &mut simulation,
+        &mut output,
+        &folder,
+        &interrupted,
+        &mut display,
+        &mut writing,
+    );
+    display.warn(simulation.warnings());
+    drop(display);
     let status = match &outcome {
         Ok(()) => Status::Finished,
         Err(Error::Interrupted { .. }) => Status::Interrupted,
@@ -116,6 +133,14 @@ fn run_on(arguments: &Arguments, ranks: Ranks) -> Result<()> {
         Err(_) => Status::Failed,
     };
     let summary = simulation.summary(&case, status, starting, writing);
+    if outcome.as_ref().is_err_and(Error::is_blow_up) {
+        // The blow-up is what the user must hear of, whatever else fails.
+        match write_last_good(&case, &mut simulation, &mut output, &folder) {
+            Ok(None) => {}
+            Ok(Some(words)) => note(ranks, words),
+            Err(error) => note(ranks, format_args!("the last good state is lost: {error}")),
+        }
+    }
     let summary =
         summary.and_then(|summary| ranks.agree(output.finish(&summary)).map(|()| summary));
     if status == Status::Failed {
@@ -126,15 +151,33 @@ fn run_on(arguments: &Arguments, ranks: Ranks) -> Result<()> {
     Ok(())
 }
 
-/// The flag rises at the first SIGINT or SIGTERM. A second SIGINT ends the process at once.
-fn catch_signals() -> Arc<AtomicBool> {
-    let flag = Arc::new(AtomicBool::new(false));
-    // Without a handler the signal ends the run as usual, which is no reason not to start it.
-    signal_hook::flag::register_conditional_default(SIGINT, Arc::clone(&flag)).ok();
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, Arc::clone(&flag)).ok();
+/// Writes it as a record and a checkpoint, and gives the words that say so.
+fn write_last_good(
+    case: &Case,
+    simulation: &mut Simulation,
+    output: &mut Output,
+    folder: &Path,
+) -> Result<Option<String>> {
+    if !simulation.revert()? {
+        return Ok(None);
     }
-    flag
+    let (time, path) = (simulation.time(), folder.join(checkpoint::LAST_GOOD_FILE_NAME));
+    if output.records().last().is_none_or(|&last| last < time) {
+        write_record(simulation, output)?;
+    }
+    simulation.mesh().part.ranks.agree(output.sync())?;
+    let until_then = output.records().partition_point(|&record| record <= time);
+    simulation.save(case, &path, &output.records()[..until_then])?;
+    Ok(Some(format!(
+        "the last good state is that of t = {} s; with other settings, go on from it with --restart {}",
+        time as f32,
+        path.display()
+    )))
+}
+
+fn write_record(simulation: &Simulation, output: &mut Output) -> Result<()> {
+    let snapshot = output.needs_snapshots().then(|| simulation.snapshot()).transpose()?;
+    output.write(simulation.time(), simulation.mesh(), snapshot.as_ref())
 }
 
 fn closing_words(summary: &Summary, elapsed: Duration, folder: &Path) -> String {
@@ -173,23 +216,12 @@ fn advance(
     output: &mut Output,
     folder: &Path,
     interrupted: &AtomicBool,
+    display: &mut progress::Display,
     writing: &mut Duration,
 ) -> Result<()> {
-    const BAR_LENGTH: f64 = 1e6;
     let (start, end, ranks) = (simulation.time(), case.time.end, simulation.mesh().part.ranks);
-    let style = ProgressStyle::with_template("{bar:40} {percent:>3}%  {msg}  {eta} left");
-    let bar = progress_bar(ranks, Some(BAR_LENGTH as u64))
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let mut tenths_shown = 0;
-    let mut should_stop = |now: f64| {
-        let (fraction, message) = ((now - start) / (end - start), format!("t = {} s", now as f32));
-        bar.set_position((fraction * BAR_LENGTH) as u64);
-        // A log file gets a line for each tenth instead of a bar.
-        if bar.is_hidden() && (10.0 * fraction) as u32 > tenths_shown {
-            tenths_shown = (10.0 * fraction) as u32;
-            note(ranks, format_args!("{:>3.0}%  {message}", 100.0 * fraction));
-        }
-        bar.set_message(message);
+    let mut should_stop = |now: Progress<'_>| {
+        display.show(now);
         interrupted.load(Ordering::Relaxed)
     };
     let next_checkpoint = |now: f64| match case.output.checkpoint_every {
@@ -200,15 +232,19 @@ fn advance(
         None => f64::INFINITY,
     };
     let (mut due, path) = (next_checkpoint(start), folder.join(checkpoint::FILE_NAME));
-    let later = output_times(case.time.start, end, case.output.every).filter(|&time| time > start);
+    let is_written = |time: f64| {
+        let follows_a_record = time < end && output.records().last() == Some(&start);
+        time <= start
+            || (follows_a_record && is_same_output(case.time.start, start, case.output.every, time))
+    };
+    let times = output_times(case.time.start, end, case.output.every);
+    let later = times.clone().skip(times.take_while(|&time| is_written(time)).count());
     for time in output.records().is_empty().then_some(start).into_iter().chain(later) {
         loop {
             simulation.advance(time, due, &mut should_stop)?;
             let (clock, now) = (Instant::now(), simulation.time());
             if now == time {
-                let snapshot =
-                    output.needs_snapshots().then(|| simulation.snapshot()).transpose()?;
-                output.write(time, simulation.mesh(), snapshot.as_ref())?;
+                write_record(simulation, output)?;
             }
             let is_stopping = now < end && ranks.any(interrupted.load(Ordering::Relaxed));
             if is_stopping || now >= due || (now == end && due.is_finite()) {

@@ -8,7 +8,7 @@ mod terrain_formats;
 pub mod text;
 
 pub use dataset::Dataset;
-pub use sounding::Sounding;
+pub use sounding::{Sounding, SoundingSource};
 pub use terrain::{TerrainFile, TerrainOptions};
 
 use std::path::{Path, PathBuf};

@@ -11,15 +11,38 @@ const LAYOUT: &str = "a sounding starts with the surface pressure (hPa), potenti
                       mixing ratio, u and v (m/s)";
 
 /// SI units. The levels rise, and the first is at z = 0.
-#[derive(Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Sounding {
-    pub file: PathBuf,
+    #[serde(flatten)]
+    pub source: SoundingSource,
     #[serde(skip)]
     pub surface_pressure: f64,
     #[serde(skip)]
     pub levels: Vec<Level>,
     #[serde(skip)]
     pub is_moist: bool,
+    /// The first line's θ, if no row is at z = 0. It is the ground's, and need not be the air's.
+    #[serde(skip)]
+    pub ground_theta: Option<f64>,
+}
+
+/// Each has the name of its key in `[reference]`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SoundingSource {
+    File(PathBuf),
+    /// The text itself.
+    Sounding(String),
+}
+
+impl SoundingSource {
+    /// For messages.
+    pub fn label(&self) -> &Path {
+        match self {
+            Self::File(path) => path,
+            Self::Sounding(_) => Path::new("reference.sounding"),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,8 +53,13 @@ pub struct Level {
 }
 
 impl Sounding {
-    pub fn read(path: &Path) -> Result<Sounding, ImportError> {
-        let rows = table(path, &decode(&read_bytes(path, MAX_FILE_BYTES)?))?.1;
+    pub fn read(source: &SoundingSource) -> Result<Sounding, ImportError> {
+        let text = match source {
+            SoundingSource::File(path) => decode(&read_bytes(path, MAX_FILE_BYTES)?),
+            SoundingSource::Sounding(text) => decode(text.as_bytes()),
+        };
+        let path = source.label();
+        let rows = table(path, &text)?.1;
         let refuse =
             |row: &Row, problem: String| Err(ImportError::at_line(path, row.line, problem));
         for (row, count) in rows.iter().zip([3].into_iter().chain(std::iter::repeat(5))) {
@@ -102,12 +130,30 @@ impl Sounding {
             return refuse(lowest, "there is no level above the ground".to_owned());
         }
         let is_moist = rows.iter().any(|row| row.values[2] != 0.0);
+        let ground_theta = (lowest.values[0] > 0.0).then_some(surface.values[1]);
+        if let (Some(ground), &[_, first, second, ..]) = (ground_theta, &levels[..]) {
+            levels[0].theta = air_at_the_ground(ground, first, second);
+        }
         Ok(Sounding {
-            file: path.to_owned(),
+            source: source.clone(),
+            ground_theta,
             surface_pressure: 100.0 * surface.values[0],
             levels,
             is_moist,
         })
+    }
+
+    /// The sounding of checkpoints of format 1, whose air had the ground's θ, if that is another.
+    pub fn as_in_format_1(&self) -> Option<Sounding> {
+        let theta = self.ground_theta.filter(|&theta| theta != self.levels[0].theta)?;
+        let mut sounding = self.clone();
+        sounding.levels[0].theta = theta;
+        Some(sounding)
+    }
+
+    /// K. Beyond the levels, the nearest layer goes on.
+    pub fn theta_at(&self, height: f64) -> f64 {
+        self.interpolated(height, |level| level.theta)
     }
 
     /// The number of the level at the bottom of the layer that holds `height`, or of the nearest one.
@@ -118,9 +164,24 @@ impl Sounding {
 
     /// u and v.
     pub fn wind_at(&self, height: f64) -> [f64; 2] {
+        [0, 1].map(|i| self.interpolated(height, |level| level.wind[i]))
+    }
+
+    fn interpolated(&self, height: f64, value: impl Fn(Level) -> f64) -> f64 {
         let layer = self.layer_of(height);
         let (below, above) = (self.levels[layer], self.levels[layer + 1]);
         let fraction = (height - below.height) / (above.height - below.height);
-        [0, 1].map(|i| below.wind[i] + fraction * (above.wind[i] - below.wind[i]))
+        value(below) + fraction * (value(above) - value(below))
     }
+}
+
+/// As in WRF, the lowest layer of the rows goes on down to z = 0. A layer that is thinner than the
+/// gap below it, such as an inversion, cannot be trusted so far; it then only bounds the `ground`'s θ.
+fn air_at_the_ground(ground: f64, first: Level, second: Level) -> f64 {
+    let depth = second.height - first.height;
+    let extended = first.theta - (second.theta - first.theta) * first.height / depth;
+    if first.height <= depth {
+        return extended;
+    }
+    ground.clamp(extended.min(first.theta), extended.max(first.theta))
 }

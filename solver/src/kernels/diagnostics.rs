@@ -1,5 +1,6 @@
-//! What the host needs to know of the state: the stable step, the mass, and the output fields.
+//! What the host needs to know of the state: the stable step, the extremes, the mass, and the output fields.
 
+use super::diffusion::level_product;
 use super::physics::{Air, air_at, sound_speed_squared};
 use super::scheme::{At, DENSITY, Scheme, dot, inverse_jacobian, metric};
 use super::sources::{to_local, up};
@@ -21,21 +22,21 @@ pub struct StepLimits<T: Real> {
 }
 
 /// One over the stable step, then the Courant numbers per second: acoustic in the horizontal and
-/// in the vertical, and advective.
+/// in the vertical, and advective. Then the squares of the speed and the Mach number, θ and 1/θ.
 #[device]
-const RATES: usize = 4;
+const PEAKS: usize = 8;
 
 /// `gaps` has the reference distance from each node of a line to the nearest other.
 #[device]
-fn rates_at<T: Real>(
+fn peaks_at<T: Real>(
     s: Scheme,
     limits: StepLimits<T>,
     gaps: &[T],
     air: Air<T>,
     site: &Field<T>,
     at: At,
-) -> [T; RATES] {
-    let (mut waves, mut gradients, mut rates) = (0.0, [[0.0; 3]; 3], [0.0; RATES]);
+) -> [T; PEAKS] {
+    let (mut waves, mut gradients, mut rates) = (0.0, [[0.0; 3]; 3], [0.0; PEAKS]);
     for direction in 0..s.dimension {
         let gap = gaps[at.node / s.size.pow(direction as u32) % s.size];
         let mut gradient = metric(s, site, at, direction);
@@ -55,23 +56,29 @@ fn rates_at<T: Real>(
         waves += if s.continuous { rate * rate } else { rate };
         gradients[direction] = gradient;
     }
-    let (mut curvature, mut hyper_curvature, up) = (0.0, 0.0, up(s, site, at));
+    let (mut curvature, mut hyper_curvature) = (0.0, 0.0);
     for i in 0..s.dimension {
         for j in 0..s.dimension {
-            let (a, b) = (gradients[i], gradients[j]);
-            // Hyperviscosity is horizontal on the sphere.
-            let vertical = if s.radial { dot(s, a, up) * dot(s, b, up) } else { 0.0 };
-            curvature += dot(s, a, b).abs();
-            hyper_curvature += (dot(s, a, b) - vertical).abs();
+            let product = dot(s, gradients[i], gradients[j]);
+            curvature += product.abs();
+            // Hyperviscosity follows the levels on the sphere.
+            hyper_curvature +=
+                (if s.radial { level_product(s, gradients, i, j) } else { product }).abs();
         }
     }
     let waves = if s.continuous { waves.sqrt() } else { waves };
     rates[0] =
         waves + limits.viscosity * curvature + limits.hyperviscosity * hyper_curvature.powi(2);
+    let (speed_squared, theta) =
+        (dot(s, air.velocity, air.velocity), air.background.theta + air.theta_perturbation);
+    rates[4] = speed_squared;
+    rates[5] = speed_squared / sound_speed_squared(s, air);
+    rates[6] = theta;
+    rates[7] = theta.recip();
     rates
 }
 
-/// For each element, the greatest of each of the `RATES`, and the integral of ρ'.
+/// For each element, the greatest of each of the `PEAKS`, and the integral of ρ'.
 #[kernel]
 pub fn survey<T: Real, const S: Scheme>(
     limits: StepLimits<T>,
@@ -80,33 +87,33 @@ pub fn survey<T: Real, const S: Scheme>(
     node_weights: &[T; S.nodes],
     state: &Field<T, { S.variables }, { S.nodes }, { S.lanes }>,
     site: &Field<T, { S.site.components }, { S.nodes }, { S.lanes }>,
-    totals: &mut Field<T, { RATES + 1 }, 1, { S.lanes }>,
+    totals: &mut Field<T, { PEAKS + 1 }, 1, { S.lanes }>,
     alarm: &mut [u32; 2],
 ) {
     for block in outer(site.blocks()) {
-        let mut columns = shared([RATES + 1, S.plane, S.lanes]);
+        let mut columns = shared([PEAKS + 1, S.plane, S.lanes]);
         for (place, lane) in inner([S.plane, S.lanes]) {
-            let (mut fastest, mut mass) = ([0.0; RATES], 0.0);
+            let (mut fastest, mut mass) = ([0.0; PEAKS], 0.0);
             for slice in 0..S.size {
                 let at = At { element: block * S.lanes + lane, node: slice * S.plane + place };
                 let air = air_at(S, state, site, at);
                 watch(S, air, at, stage_number, alarm);
-                let rates = rates_at(S, limits, gaps, air, site, at);
-                for k in 0..RATES {
+                let rates = peaks_at(S, limits, gaps, air, site, at);
+                for k in 0..PEAKS {
                     fastest[k] = rates[k].max(fastest[k]);
                 }
                 mass += air.q[DENSITY] * node_weights[at.node] / inverse_jacobian(S, site, at);
             }
-            for k in 0..RATES {
+            for k in 0..PEAKS {
                 columns[[k, place, lane]] = fastest[k];
             }
-            columns[[RATES, place, lane]] = mass;
+            columns[[PEAKS, place, lane]] = mass;
         }
-        for (k, lane) in inner([RATES + 1, S.lanes]) {
+        for (k, lane) in inner([PEAKS + 1, S.lanes]) {
             let mut total = 0.0;
             for place in 0..S.plane {
                 let value = columns[[k, place, lane]];
-                total = if k < RATES { value.max(total) } else { total + value };
+                total = if k < PEAKS { value.max(total) } else { total + value };
             }
             totals[[block * S.lanes + lane, k, 0]] = total;
         }

@@ -6,12 +6,11 @@ use super::faces::{
     FacePoint, LINK_PARTS, diffusive_face_term, is_wall, next_sweep, opposite, outward,
     prefetch_neighbours,
 };
-use super::physics::{Background, air_of, background, diffusion_at};
+use super::physics::{air_of, background, diffusion_at};
 use super::scheme::{
     At, DENSITY, Scheme, Span, THETA, along, components, differentiate, dot, inverse_jacobian,
     lift, metric, node_on, share, variables,
 };
-use super::sources::up;
 use foehn_backends::{device, kernel};
 
 /// What [`diffusive_flux`] computes.
@@ -22,23 +21,47 @@ pub struct FluxKind {
     pub of_state: bool,
     /// The coefficient is multiplied by the density.
     pub weighted: bool,
-    /// The gradient's vertical part is left out.
-    pub horizontal: bool,
+    /// Only the gradient along the mesh's levels counts.
+    pub along_levels: bool,
 }
 
+/// `velocity` less the initial wind, if that is spared.
+#[device]
+pub fn unspared<T: Real>(s: Scheme, site: &Field<T>, at: At, mut velocity: [T; 3]) -> [T; 3] {
+    for i in 0..if s.spares_wind { s.dimension } else { 0 } {
+        velocity[i] -= site[[at.element, s.site.initial_wind + i, at.node]];
+    }
+    velocity
+}
+
+/// The scalar product of the parts of `vectors[i]` and `vectors[j]` that lie in the level whose
+/// normal is the last of the three. Over terrain that is not the horizontal, where thin layers
+/// would limit the step.
+#[device]
+pub fn level_product<T: Real>(s: Scheme, vectors: [[T; 3]; 3], i: usize, j: usize) -> T {
+    let (a, b, normal) = (vectors[i.min(j)], vectors[i.max(j)], vectors[2]);
+    if i == 2 || j == 2 {
+        return 0.0;
+    }
+    dot(s, a, b) - dot(s, a, normal) * (dot(s, b, normal) / dot(s, normal, normal))
+}
+
+/// What diffuses at the node `at`, which is `own` or its neighbour across a face.
 #[device]
 fn diffused<T: Real>(
     s: Scheme,
     kind: FluxKind,
     source: &Field<T>,
     at: At,
-    background: Background<T>,
+    site: &Field<T>,
+    own: At,
 ) -> [T; 4] {
     if !kind.of_state {
         return components::<T, 4>(source, at, THETA, s.variables - 1);
     }
-    let air = air_of(s, variables(s, source, at), background);
-    [air.theta_perturbation, air.velocity[0], air.velocity[1], air.velocity[2]]
+    let air = air_of(s, variables(s, source, at), background(s, site, own));
+    let [u, v, w] = unspared(s, site, own, air.velocity);
+    [air.theta_perturbation, u, v, w]
 }
 
 /// For each direction, μ **a**·∇ of the diffused quantities, where **a** is its contravariant
@@ -72,7 +95,7 @@ pub fn diffusive_flux<
                 let mut values = [[0.0; S.size]; 4];
                 for m in 0..S.size {
                     let at = At { element, node: node_on(S, direction, m, line) };
-                    let here = diffused(S, KIND, source, at, background(S, site, at));
+                    let here = diffused(S, KIND, source, at, site, at);
                     for v in 0..count {
                         values[v][m] = here[v];
                     }
@@ -89,13 +112,8 @@ pub fn diffusive_flux<
                     }
                     let point = FacePoint { element, direction, side: m.min(1), line };
                     if !S.continuous && (m == 0 || m == S.size - 1) && !is_wall(links, point) {
-                        let other = diffused(
-                            S,
-                            KIND,
-                            source,
-                            opposite(S, links, point).0,
-                            background(S, site, at),
-                        );
+                        let other =
+                            diffused(S, KIND, source, opposite(S, links, point).0, site, at);
                         for v in 0..count {
                             slopes[v] = (0.5 * lift::<T>(S) * outward::<T>(point.side))
                                 .mul_add(other[v] - values[v][m], slopes[v]);
@@ -121,13 +139,12 @@ pub fn diffusive_flux<
             for i in 0..S.dimension {
                 let mut couplings = [0.0; 3];
                 for j in 0..S.dimension {
-                    let (a, b) = (metrics[i.min(j)], metrics[i.max(j)]);
-                    let vertical = if KIND.horizontal {
-                        dot(S, a, up(S, site, at)) * dot(S, b, up(S, site, at))
-                    } else {
-                        0.0
-                    };
-                    couplings[j] = scale * (along(S, i, a, b) - vertical);
+                    couplings[j] = scale
+                        * if KIND.along_levels {
+                            level_product(S, metrics, i, j)
+                        } else {
+                            along(S, i, metrics[i.min(j)], metrics[i.max(j)])
+                        };
                 }
                 for v in 0..count {
                     flux[[at.element, v, i * S.nodes + node]] =

@@ -8,7 +8,8 @@ use super::physics::{
     transported,
 };
 use super::scheme::{
-    At, Scheme, Span, defers_update, differentiate, metric, node_on, store_variables, variables,
+    At, Line, Scheme, Span, defers_update, differentiate, metric, node_of, store_variables,
+    variables,
 };
 use super::update::{Stage, advanced, stage_change};
 use foehn_backends::{device, kernel};
@@ -45,19 +46,6 @@ fn keep_sums<T: Real>(s: Scheme, scratch: &mut [[[T]]], at: At, sums: [T; 5]) {
     for v in 0..s.variables {
         scratch[[at.node, v, at.element % s.lanes]] = sums[v];
     }
-}
-
-/// One line of nodes through an element.
-#[device]
-struct Line {
-    element: usize,
-    direction: usize,
-    number: usize,
-}
-
-#[device]
-fn node_of(s: Scheme, line: Line, position: usize) -> At {
-    At { element: line.element, node: node_on(s, line.direction, position, line.number) }
 }
 
 #[device]

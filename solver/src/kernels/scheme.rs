@@ -47,6 +47,10 @@ pub struct Scheme {
     /// Up is away from the origin.
     pub radial: bool,
     pub rotating: bool,
+    /// The rotation acts on the departure from a geostrophic wind.
+    pub geostrophic: bool,
+    /// Dissipation acts on the departure from the initial wind.
+    pub spares_wind: bool,
     pub sponge: bool,
     /// The sponge also relaxes density and potential temperature.
     pub sponge_scalars: bool,
@@ -85,6 +89,12 @@ pub struct SiteLayout {
     pub share: usize,
     /// The sponge's rate in 1/s, then the momentum that it relaxes towards.
     pub sponge: usize,
+    /// The x and y components of the geostrophic wind.
+    pub geostrophic_wind: usize,
+    /// The initial wind, if it is spared.
+    pub initial_wind: usize,
+    /// The initial ln(Θ/Θ̄) and θ', for a filter with a fixed rate.
+    pub initial_scalars: usize,
     /// The three coordinates that a forcing sees.
     pub position: usize,
     /// The pressure at the ground below, in Pa. It alone is rewritten, before each stage.
@@ -127,6 +137,19 @@ pub struct At {
 pub fn node_on(s: Scheme, direction: usize, position: usize, line: usize) -> usize {
     let stride = s.size.pow(direction as u32);
     (line / stride * s.size + position) * stride + line % stride
+}
+
+/// One line of nodes through an element.
+#[device]
+pub struct Line {
+    pub element: usize,
+    pub direction: usize,
+    pub number: usize,
+}
+
+#[device]
+pub fn node_of(s: Scheme, line: Line, position: usize) -> At {
+    At { element: line.element, node: node_on(s, line.direction, position, line.number) }
 }
 
 /// `count` components from `first` on, and zeros after them.

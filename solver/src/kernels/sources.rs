@@ -103,8 +103,13 @@ pub fn tendency<T: Real>(
         rate[MOMENTUM + i] += upward_force * up[i];
     }
     if s.rotating {
-        rate[MOMENTUM] += stage.coriolis * air.momentum[1];
-        rate[MOMENTUM + 1] -= stage.coriolis * air.momentum[0];
+        let mut turned = [air.momentum[0], air.momentum[1]];
+        for i in 0..if s.geostrophic { 2 } else { 0 } {
+            let carrier = if s.conservative { air.density } else { 1.0 };
+            turned[i] -= carrier * site[[at.element, s.site.geostrophic_wind + i, at.node]];
+        }
+        rate[MOMENTUM] += stage.coriolis * turned[1];
+        rate[MOMENTUM + 1] -= stage.coriolis * turned[0];
     }
     if s.sponge {
         let sponge = components::<T, 4>(site, at, s.site.sponge, 1 + s.dimension);

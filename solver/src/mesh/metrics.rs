@@ -1,4 +1,5 @@
-//! Metric terms, in the curl form of Kopriva (2006), which keeps a uniform flow uniform.
+//! Metric terms. In a box they have the curl form of Kopriva (2006), which keeps a uniform flow
+//! uniform. On the sphere they have a form that keeps air at rest in balance.
 
 use super::{Mesh, add_scaled, cross, difference, dot};
 
@@ -30,10 +31,13 @@ impl Mesh {
         }
         let positions = self.centred_positions(element);
         let tangents = self.tangents(&positions);
-        let curls = (self.dimension == 3).then(|| self.curl_form(&positions, &tangents));
+        let in_space = (self.dimension == 3).then(|| match self.is_sphere() {
+            true => self.shell_form(element, &tangents),
+            false => self.curl_form(&positions, &tangents),
+        });
         let at_node = |(node, weight): (usize, f64)| {
-            let contravariant = match &curls {
-                Some(curls) => [curls[0][node], curls[1][node], curls[2][node]],
+            let contravariant = match &in_space {
+                Some(vectors) => [vectors[0][node], vectors[1][node], vectors[2][node]],
                 None => {
                     let ([x_xi, _, z_xi], [x_eta, _, z_eta]) =
                         (tangents[0][node], tangents[1][node]);
@@ -82,8 +86,29 @@ impl Mesh {
         })
     }
 
+    /// a^i = T_j × T_k, where T_i is X_i with the derivative of the height as its upward part. The
+    /// discrete gradient of the height is then exactly the vertical. The curl form tilts it by the
+    /// truncation error, and that share of the vertical pressure gradient drives a wind.
+    fn shell_form(&self, element: usize, tangents: &[Vectors]) -> [Vectors; 3] {
+        let positions = self.positions(element);
+        let heights: Vectors = positions.iter().map(|&at| [self.height(at), 0.0, 0.0]).collect();
+        let levelled: [Vectors; 3] = std::array::from_fn(|i| {
+            let rises = self.differentiate(&heights, i);
+            let level = |node: usize| {
+                let (mut tangent, up) = (tangents[i][node], self.up(positions[node]));
+                add_scaled(&mut tangent, rises[node][0] - dot(tangents[i][node], up), up);
+                tangent
+            };
+            (0..positions.len()).map(level).collect()
+        });
+        std::array::from_fn(|i| {
+            let pairs = levelled[(i + 1) % 3].iter().zip(&levelled[(i + 2) % 3]);
+            pairs.map(|(&a, &b)| cross(a, b)).collect()
+        })
+    }
+
     /// The derivative along a reference direction of a vector given at an element's nodes.
-    pub(super) fn differentiate(&self, values: &[[f64; 3]], direction: usize) -> Vectors {
+    pub fn differentiate(&self, values: &[[f64; 3]], direction: usize) -> Vectors {
         let (size, stride) = (self.basis.size(), self.stride(direction));
         let mut slopes = Vec::with_capacity(values.len());
         for slab in values.chunks_exact(size * stride) {

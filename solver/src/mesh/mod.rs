@@ -27,7 +27,6 @@ use rayon::prelude::*;
 pub use coordinates::Location;
 pub use error::MeshError;
 pub use faces::{Link, Orientation};
-pub use metrics::NodeMetrics;
 pub use part::Part;
 pub use vector::{Bounds, add_scaled, cross, difference, dot};
 pub use vertical::flat_heights;

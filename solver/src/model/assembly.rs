@@ -1,7 +1,7 @@
 //! The tables behind CG's direct stiffness summation: which nodes are copies of one another, each
 //! copy's share of the mass, and the projection at walls. All come from the mesh's topology.
 
-use crate::mesh::{Link, Mesh, NodeMetrics, add_scaled, dot};
+use crate::mesh::{Link, Mesh, add_scaled, dot};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,8 +15,6 @@ pub struct Assembly {
     /// Where each of an element's nodes has its slots; see `kernels::assembly`.
     pub starts: Vec<u32>,
     masses: Vec<f64>,
-    /// On a sphere without terrain, each node's share of the area of its level, as a vector.
-    level_areas: Vec<[f64; 3]>,
     /// For the first copy of each point on a wall, the number of its projector.
     walls: HashMap<u32, u32>,
     /// The distinct matrices that remove the wall-normal momentum, each 3 by 3.
@@ -25,18 +23,12 @@ pub struct Assembly {
 
 impl Assembly {
     /// Collective.
-    pub fn new(mesh: &Mesh, has_terrain: bool) -> Assembly {
+    pub fn new(mesh: &Mesh) -> Assembly {
         let (nodes, next_copy) = (mesh.nodes_per_element(), rings(mesh));
         let masses = (0..mesh.element_count())
             .into_par_iter()
             .flat_map_iter(|element| mesh.metrics(element).into_iter().map(|metrics| metrics.mass));
-        let shells = if mesh.is_sphere() && !has_terrain { mesh.element_count() } else { 0 };
-        let level_areas = (0..shells).into_par_iter().flat_map_iter(|element| {
-            let area = |at: NodeMetrics| at.contravariant[2].map(|a| a * at.mass / at.jacobian);
-            mesh.metrics(element).into_iter().map(area)
-        });
         let mut assembly = Assembly {
-            level_areas: level_areas.collect(),
             next_copy,
             starts: vec![0],
             masses: masses.collect(),
@@ -61,19 +53,6 @@ impl Assembly {
         }));
         assembly.find_walls(mesh);
         assembly
-    }
-
-    /// The normal to the mesh's own level at `node`, if the levels are spheres. The discrete gradient of
-    /// a function of height lies along it, so gravity must too: along the true radius, the truncation
-    /// error of the levels would drive a wind.
-    pub fn level_normal(&self, node: usize) -> Option<[f64; 3]> {
-        let mut sum = [0.0; 3];
-        for copy in self.copies(node) {
-            add_scaled(&mut sum, 1.0, *self.level_areas.get(copy)?);
-        }
-        // The poles keep their exact axis, which fixes east and north there.
-        let sum = sum.map(|part| part / dot(sum, sum).sqrt());
-        (sum[0].hypot(sum[1]) > 1e-9).then_some(sum)
     }
 
     /// The bits that hold a node's number within its element.

@@ -18,7 +18,7 @@ use rayon::prelude::*;
 /// The parts of one face's link; see `kernels::faces`.
 const LINK_PARTS: usize = 5;
 /// What `kernels::diagnostics::survey` finds for each element.
-const SURVEY_TOTALS: usize = 5;
+const SURVEY_TOTALS: usize = 9;
 /// An alarm that has not been raised.
 pub const QUIET: [u32; 2] = [u32::MAX; 2];
 
@@ -49,27 +49,6 @@ pub struct Fields<T: Real> {
     pub totals: Field<T>,
     pub alarm: Buffer<u32>,
     pub halo: Halo<T>,
-}
-
-/// Integrals over the mesh of what was uploaded.
-#[derive(Clone, Copy, Default)]
-pub struct Integrals {
-    /// Of the reference density.
-    pub mass: f64,
-    /// Of the reference density times the initial wind, in the kernels' order of components.
-    pub momentum: [f64; 3],
-}
-
-impl Integrals {
-    /// Collective.
-    pub fn over(mesh: &Mesh, each: &[Integrals]) -> Integrals {
-        let (part, ranks) = (&mesh.part, mesh.part.ranks);
-        Integrals {
-            mass: ranks.sum(part.owned().map(|element| each[element].mass)),
-            momentum: [0, 1, 2]
-                .map(|i| ranks.sum(part.owned().map(|element| each[element].momentum[i]))),
-        }
-    }
 }
 
 /// What fields are made from.
@@ -104,9 +83,9 @@ impl Inputs<'_> {
 }
 
 impl<T: Real> Fields<T> {
-    /// In CG the initial state is left in `change`, as shares that are still to be assembled. The
-    /// integrals are those of each element.
-    pub fn new(inputs: &Inputs<'_>, plan: &Plan<T>) -> Result<(Fields<T>, Vec<Integrals>)> {
+    /// In CG the initial state is left in `change`, as shares that are still to be assembled. It also
+    /// gives each element's mass in the reference state.
+    pub fn new(inputs: &Inputs<'_>, plan: &Plan<T>) -> Result<(Fields<T>, Vec<f64>)> {
         let (device, mesh, s, k) = (inputs.device, inputs.mesh, &plan.scheme, &plan.kernels);
         let shape = |needed: bool, components, nodes| FieldShape {
             elements: if needed { inputs.placement.slots() } else { 0 },
@@ -164,8 +143,8 @@ impl<T: Real> Fields<T> {
         if has_links {
             fill(&mut fields.links, inputs, |element| links(inputs, element))?;
         }
-        let integrals = fields.fill_nodes(inputs, s)?;
-        Ok((fields, integrals))
+        let masses = fields.fill_nodes(inputs, s)?;
+        Ok((fields, masses))
     }
 
     fn fill_assembly(
@@ -197,8 +176,8 @@ impl<T: Real> Fields<T> {
         })
     }
 
-    fn fill_nodes(&mut self, inputs: &Inputs<'_>, s: &Scheme) -> Result<Vec<Integrals>> {
-        let mut each = vec![Integrals::default(); inputs.mesh.element_count()];
+    fn fill_nodes(&mut self, inputs: &Inputs<'_>, s: &Scheme) -> Result<Vec<f64>> {
+        let mut each = vec![0.0; inputs.mesh.element_count()];
         for slots in transfers(self.site.shape()) {
             let elements: Vec<usize> =
                 slots.clone().map(|slot| inputs.placement.element_at(slot)).collect();
@@ -211,7 +190,7 @@ impl<T: Real> Fields<T> {
                 let values = values?;
                 site.extend(values.site);
                 state.extend(values.state);
-                each[element] = values.integrals;
+                each[element] = values.reference_mass;
             }
             self.site.write(slots.start, &site)?;
             if s.continuous { &mut self.change } else { &mut self.state }
@@ -279,7 +258,7 @@ fn links(inputs: &Inputs<'_>, own: usize) -> Vec<i32> {
 struct ElementValues<T> {
     site: Vec<T>,
     state: Vec<T>,
-    integrals: Integrals,
+    reference_mass: f64,
 }
 
 impl<T: Real> ElementValues<T> {
@@ -289,7 +268,7 @@ impl<T: Real> ElementValues<T> {
             vec![T::default(); layout.components * s.nodes],
             vec![T::default(); s.variables * s.nodes],
         );
-        let mut integrals = Integrals::default();
+        let mut reference_mass = 0.0;
         let in_kernel_order = |vector| in_kernel_order(s.dimension, vector);
         for (node, (metrics, &position)) in
             mesh.metrics(element).iter().zip(mesh.positions(element)).enumerate()
@@ -299,7 +278,9 @@ impl<T: Real> ElementValues<T> {
                     field[component * s.nodes + node] = T::from_f64(value);
                 }
             };
-            let background = inputs.reference.at(mesh.height(position));
+            let copies = inputs.assembly.map(|it| it.copies(element * s.nodes + node));
+            let span = inputs.reference.span_of(mesh, element, node, copies);
+            let background = inputs.reference.across(mesh.height(position), span);
             let initial = InitialValues::at(case, mesh, position, &background)?;
             let wind = in_kernel_order(initial.velocity);
             let share =
@@ -317,9 +298,7 @@ impl<T: Real> ElementValues<T> {
                 put(&mut site, component, &[value]);
             }
             if s.radial {
-                let normal =
-                    inputs.assembly.and_then(|it| it.level_normal(element * s.nodes + node));
-                put(&mut site, layout.up, &normal.unwrap_or_else(|| mesh.up(position)));
+                put(&mut site, layout.up, &mesh.up(position));
             }
             if s.continuous {
                 put(&mut site, layout.share, &[share]);
@@ -332,6 +311,17 @@ impl<T: Real> ElementValues<T> {
                     layout.sponge + 1,
                     &wind.map(|speed| carrier * speed)[..s.dimension],
                 );
+            }
+            if s.geostrophic {
+                let balanced = initial::geostrophic_wind(case, mesh, position, initial.velocity)?;
+                put(&mut site, layout.geostrophic_wind, &balanced[..2]);
+            }
+            if s.spares_wind {
+                put(&mut site, layout.initial_wind, &wind[..s.dimension]);
+            }
+            if case.method.filter_rate > 0.0 {
+                let heat = initial.rho_theta_perturbation / (background.density * background.theta);
+                put(&mut site, layout.initial_scalars, &[heat.ln_1p(), initial.theta_perturbation]);
             }
             if s.forced {
                 put(&mut site, layout.position, &mesh.coordinates(position));
@@ -346,12 +336,7 @@ impl<T: Real> ElementValues<T> {
                 &[initial.density_perturbation, theta, u, v, w].map(|value| share * value)
                     [..s.variables],
             );
-            integrals.mass += metrics.mass * background.density;
-            crate::mesh::add_scaled(
-                &mut integrals.momentum,
-                metrics.mass * background.density,
-                wind,
-            );
+            reference_mass += metrics.mass * background.density;
         }
         if s.upright {
             let sides = upright_sides(mesh, element);
@@ -363,7 +348,7 @@ impl<T: Real> ElementValues<T> {
                 .for_each(|direction| site[direction] = T::from_f64(product(direction)));
             site[s.dimension] = T::from_f64(product(s.dimension).recip());
         }
-        Ok(ElementValues { site, state, integrals })
+        Ok(ElementValues { site, state, reference_mass })
     }
 }
 

@@ -3,6 +3,7 @@
 mod assembly;
 mod boundary_layer;
 mod fields;
+mod format_1;
 mod halo;
 mod implicit;
 mod kernel_set;
@@ -25,6 +26,7 @@ use crate::output::{Courant, Snapshot, SolverCounts, Traffic};
 use crate::reference::Reference;
 use assembly::Assembly;
 use foehn_backends::{Device, Kernel, Real, Target, Variant};
+pub use format_1::Migration;
 pub use implicit::ImplicitError;
 pub use memory::refuse_if_too_large;
 use plan::Plan;
@@ -43,6 +45,22 @@ pub trait Model {
     fn steps_at_once(&self) -> u64 {
         1
     }
+
+    /// How many steps may pass between two calls of [`Model::filter`]; a power of two.
+    fn most_steps_per_filter(&self) -> u64 {
+        1
+    }
+
+    /// Queues the damping that a filter, if there is one, gives in `duration`.
+    fn filter(&mut self, _duration: f64) -> Result<()> {
+        Ok(())
+    }
+
+    /// Copies the state on the device, for [`Model::revert`].
+    fn keep(&mut self) -> Result<()>;
+
+    /// Goes back to the state that was last kept, and silences the alarm.
+    fn revert(&mut self) -> Result<()>;
 
     /// Of the right-hand side, so far.
     fn evaluations(&self) -> u64;
@@ -76,6 +94,7 @@ pub trait Model {
 }
 
 /// `each` values for every element of this rank's part; those of ghosts mean nothing.
+#[derive(Clone)]
 pub struct Array {
     pub name: String,
     pub each: usize,
@@ -106,6 +125,28 @@ pub struct Survey {
     /// The integrals of the reference density and of ρ', kept apart for the sake of precision.
     pub reference_mass: f64,
     pub mass_perturbation: f64,
+    pub extremes: Extremes,
+}
+
+/// Over the whole mesh.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    /// The greatest speed, m/s.
+    pub wind: f64,
+    pub mach: f64,
+    /// The least and the greatest, K.
+    pub theta: [f64; 2],
+}
+
+impl Extremes {
+    /// From the greatest squares of the speed and the Mach number, θ and 1/θ.
+    fn of_peaks(peaks: &[f64]) -> Extremes {
+        Extremes {
+            wind: peaks[0].sqrt(),
+            mach: peaks[1].sqrt(),
+            theta: [peaks[3].recip(), peaks[2]],
+        }
+    }
 }
 
 pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Box<dyn Model>> {
@@ -127,8 +168,7 @@ pub fn kernels(case: &Case, mesh: &Mesh, target: Target) -> Result<Vec<(&'static
         if case.method.space == Space::Fv {
             return Ok(volumes::plan::<T>(case, target.field_lanes::<T>()).named().collect());
         }
-        let assembly =
-            (case.method.space == Space::Cg).then(|| Assembly::new(mesh, case.mesh.has_terrain()));
+        let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
         Ok(Plan::<T>::new(
             case,
             mesh,

@@ -5,8 +5,8 @@ use super::boundary_layer::CouplingPlan;
 use super::implicit::{ColumnGeometry, Ground, ImplicitPlan, iterates_by_lines};
 use super::kernel_set::{Settings, kernel_set};
 use crate::case::{
-    Case, Direction, Equations, Flux, Forcing, Form, Integrator, Math, Precision, Profile,
-    Schedule, Solver, Space,
+    Case, Direction, Dissipation, Equations, Flux, Form, Integrator, Math, Physics, Precision,
+    Profile, Schedule, Solver, Space,
 };
 use crate::kernels::diffusion::FluxKind;
 use crate::kernels::implicit::vectors;
@@ -72,9 +72,9 @@ impl<T: Real> Plan<T> {
         assembly: Option<&Assembly>,
         vector_lanes: usize,
     ) -> Result<Self> {
-        let forcing = case.forcing.as_ref().map(|forcing| match forcing {
-            Forcing::File(path) => KernelFile::load(path),
-            Forcing::Code(code) => KernelFile::parse("forcing.code", code),
+        let forcing = case.physics().map(|forcing| match forcing {
+            Physics::File(path) => KernelFile::load(path),
+            Physics::Code(code) => KernelFile::parse("forcing.code", code),
         });
         let forcing = forcing.transpose()?;
         let parameters = forcing.as_ref().map(|file| file.parameters("forcing")).transpose()?;
@@ -102,13 +102,16 @@ impl<T: Real> Plan<T> {
             .boundary_layer
             .as_ref()
             .map(|settings| CouplingPlan::new(case, settings, s, vector_lanes));
-        let derivative: Vec<T> =
-            mesh.basis.derivative.iter().map(|&entry| T::from_f64(entry)).collect();
+        let derivative: Vec<T> = reals(&mesh.basis.derivative);
         let (viscous, hyperviscous) =
             (case.method.viscosity > 0.0, case.method.hyperviscosity > 0.0);
-        let (fused, filtered) = (schedule == Schedule::Lines, case.method.filter_rate > 0.0);
-        let flux = |of_state, weighted, horizontal| {
-            let kind = FluxKind { of_state, weighted, horizontal };
+        let (fused, filtered) = (schedule == Schedule::Lines, case.method.is_filtered());
+        let rates = filter::Rates {
+            automatic: case.method.dissipation == Dissipation::Auto,
+            fixed: case.method.filter_rate > 0.0,
+        };
+        let flux = |of_state, weighted, along_levels| {
+            let kind = FluxKind { of_state, weighted, along_levels };
             diffusion::diffusive_flux::with(s, &derivative, kind)
         };
         let pass =
@@ -121,14 +124,18 @@ impl<T: Real> Plan<T> {
             vertical_pass: pass(true),
             surface: (!fused && (s.diffusive || !s.continuous)).then(|| faces::surface::with(s)),
             finish: forced((!fused).then(|| update::finish::with(s)), forcing.as_ref())?,
-            update: (s.continuous || filtered || implicit.is_some() || boundary_layer.is_some())
+            update: (s.continuous || implicit.is_some() || boundary_layer.is_some())
                 .then(|| update::update::with(s)),
             assemble: (s.continuous && hyperviscous).then(|| assembly::assemble::with(s)),
             viscous_flux: viscous.then(|| flux(true, s.conservative, false)),
             gradient: hyperviscous.then(|| flux(true, false, s.radial)),
             laplacian: hyperviscous.then(|| diffusion::laplacian::with(s, &derivative)),
             hyperviscous_flux: hyperviscous.then(|| flux(false, s.conservative, s.radial)),
-            filter: filtered.then(|| filter::filter::with(s, &damping(mesh))),
+            filter: filtered.then(|| {
+                let [weights, nodes] =
+                    [&mesh.basis.weights, &mesh.basis.nodes].map(|it| reals::<T>(it));
+                filter::filter::with(s, rates, &unresolved(mesh), &weights, &nodes)
+            }),
             survey: Some(diagnostics::survey::with(s)),
             primitives: Some(diagnostics::primitives::with(s)),
             surface_pressure: grounded.then(|| sources::surface_pressure::with(s)),
@@ -159,11 +166,15 @@ fn forced<K>(variant: Option<Variant<K>>, file: Option<&KernelFile>) -> Result<O
     }
 }
 
-/// The filter matrix less the identity.
-fn damping<T: Real>(mesh: &Mesh) -> Vec<T> {
+fn reals<T: Real>(values: &[f64]) -> Vec<T> {
+    values.iter().map(|&value| T::from_f64(value)).collect()
+}
+
+/// The identity less the filter matrix.
+fn unresolved<T: Real>(mesh: &Mesh) -> Vec<T> {
     let on_diagonal = |position: usize| position.is_multiple_of(mesh.basis.size() + 1);
     let entries = mesh.basis.filter().into_iter().enumerate();
-    entries.map(|(position, entry)| T::from_f64(entry - f64::from(on_diagonal(position)))).collect()
+    entries.map(|(position, entry)| T::from_f64(f64::from(on_diagonal(position)) - entry)).collect()
 }
 
 /// With one element in a block and one worker.
@@ -200,7 +211,10 @@ fn scheme(
         up: part(mesh.is_sphere(), 3),
         share: part(continuous, 1),
         sponge: part(case.sponge.is_some(), 1 + dimension),
-        position: part(case.forcing.is_some(), 3),
+        geostrophic_wind: part(case.geostrophic().is_some(), 2),
+        initial_wind: part(method.spare_initial_wind, dimension),
+        initial_scalars: part(method.filter_rate > 0.0, 2),
+        position: part(case.physics().is_some(), 3),
         surface_pressure: part(grounded, 1),
         components: part(false, 0),
     };
@@ -229,9 +243,11 @@ fn scheme(
         upright,
         radial: mesh.is_sphere(),
         rotating: case.constants.rotation_rate != 0.0,
+        geostrophic: case.geostrophic().is_some(),
+        spares_wind: method.spare_initial_wind,
         sponge: case.sponge.is_some(),
         sponge_scalars: case.sponge.as_ref().is_some_and(|sponge| !sponge.velocity_only),
-        forced: case.forcing.is_some(),
+        forced: case.physics().is_some(),
         grounded,
         lagged: false,
         ordered: case.math == Math::Strict,

@@ -2,7 +2,7 @@
 
 use super::assembly::Assembly;
 use super::boundary_layer::Coupling;
-use super::fields::{Fields, Inputs, Integrals, QUIET};
+use super::fields::{Fields, Inputs, QUIET};
 use super::halo::Border;
 use super::implicit::{Imex, Solve};
 use super::kernel_set::planned;
@@ -12,7 +12,7 @@ use super::plan::{Compiled, Plan};
 use super::stability::step_limits;
 use super::tableau::{Coefficients, explicit_stages};
 use super::transfer::{fill_slots, read_elements};
-use super::{Alarm, Array, Diagnostics, Model, Survey};
+use super::{Alarm, Array, Diagnostics, Extremes, Model, Survey};
 use crate::case::{Case, Constants, Method, Space};
 use crate::error::Result;
 use crate::kernels::diagnostics::StepLimits;
@@ -27,6 +27,8 @@ use std::time::{Duration, Instant};
 
 /// Implicit steps that differ by less than this share differ only by the rounding of the clock.
 const SAME_STEP: f64 = 1e-10;
+/// The automatic filter only has to keep up with the wind, so it may skip steps.
+const MOST_STEPS_PER_FILTER: u64 = 4;
 
 pub struct Stepper<T: Real> {
     device: Device,
@@ -36,7 +38,7 @@ pub struct Stepper<T: Real> {
     pub(super) fields: Fields<T>,
     pub(super) placement: Placement,
     part: Part,
-    integrals: Integrals,
+    reference_mass: f64,
     method: Method,
     constants: Constants,
     limits: StepLimits<T>,
@@ -50,6 +52,8 @@ pub struct Stepper<T: Real> {
     pending: Option<Stage<T>>,
     /// The time of each stage since the alarm was last read.
     stage_times: Vec<f64>,
+    /// Copies of the state and of the surface layer; see [`Model::keep`].
+    kept: Vec<Field<T>>,
     evaluations: u64,
     compile_time: Duration,
 }
@@ -58,8 +62,7 @@ impl<T: Real> Stepper<T> {
     /// Collective.
     pub fn new(case: &Case, mesh: &Mesh, device: &Device) -> Result<Self> {
         let reference = Reference::new(case, mesh)?;
-        let assembly =
-            (case.method.space == Space::Cg).then(|| Assembly::new(mesh, case.mesh.has_terrain()));
+        let assembly = (case.method.space == Space::Cg).then(|| Assembly::new(mesh));
         let mut plan =
             Plan::new(case, mesh, &reference, assembly.as_ref(), device.field_lanes::<T>())?;
         if let Some(implicit) = plan.implicit.as_mut().filter(|_| !device.info().has_f64) {
@@ -78,8 +81,8 @@ impl<T: Real> Stepper<T> {
             border: &border,
         };
         // Before compiling, so that a bad initial state is reported at once.
-        let (fields, integrals) = ranks.agree(Fields::new(&inputs, &plan))?;
-        let integrals = Integrals::over(mesh, &integrals);
+        let (fields, masses) = ranks.agree(Fields::new(&inputs, &plan))?;
+        let reference_mass = ranks.sum(mesh.part.owned().map(|element| masses[element]));
         let start = Instant::now();
         let (names, variants): (Vec<_>, Vec<_>) = plan.all().into_iter().unzip();
         let named_kernels =
@@ -103,7 +106,8 @@ impl<T: Real> Stepper<T> {
             fields,
             placement,
             part: mesh.part.clone(),
-            integrals,
+            reference_mass,
+            kept: Vec::new(),
             method: case.method,
             constants: case.constants,
             limits: step_limits(case),
@@ -216,19 +220,18 @@ impl<T: Real> Stepper<T> {
         Ok(())
     }
 
-    fn apply_filter(&mut self, dt: f64) -> foehn_backends::Result<()> {
-        let Some(filter) = self.kernels.filter.clone() else { return Ok(()) };
-        self.add_pending()?;
-        // The rate, not the step, sets the damping.
-        let strength = T::from_f64(-(-self.method.filter_rate * dt).exp_m1());
-        let mut mean = [T::default(); 5];
-        let horizontal = if self.scheme.radial { 0 } else { self.scheme.dimension - 1 };
-        for (wind, momentum) in mean[2..].iter_mut().zip(self.integrals.momentum).take(horizontal) {
-            *wind = T::from_f64(momentum / self.integrals.mass);
+    /// Adds to the state a `change` that acts once, between two steps.
+    fn add_increment(&mut self) -> foehn_backends::Result<()> {
+        // BDF2 would carry a third of it into the next step, and so on. Half of it in the tendency
+        // before cancels that; the state before must stay, as it pairs with the implicit terms.
+        if let Some(mut imex) = self.imex.take_if(|imex| imex.recipe.multistep.is_some()) {
+            std::mem::swap(&mut self.fields.state, &mut imex.stages.history);
+            let outcome = self.add_change(0.5);
+            std::mem::swap(&mut self.fields.state, &mut imex.stages.history);
+            self.imex = Some(imex);
+            outcome?;
         }
-        let f = &mut self.fields;
-        filter.launch(strength, mean, &f.node_weights, &f.state, &f.site, &mut f.change)?;
-        self.pending = Some(self.stage(&Coefficients::ADD, 0.0, dt));
+        self.pending = Some(self.stage(&Coefficients::ADD, 0.0, 0.0));
         Ok(())
     }
 }
@@ -248,9 +251,47 @@ impl<T: Real> Model for Stepper<T> {
             self.coupling
                 .iter_mut()
                 .try_for_each(|coupling| coupling.find_change(&mut self.fields, dt))?;
-            self.add_change(1.0)?;
+            self.add_increment()?;
         }
-        Ok(self.apply_filter(dt)?)
+        Ok(())
+    }
+
+    fn most_steps_per_filter(&self) -> u64 {
+        let is_automatic = self.kernels.filter.is_some() && self.method.filter_rate == 0.0;
+        if is_automatic { MOST_STEPS_PER_FILTER } else { 1 }
+    }
+
+    fn filter(&mut self, duration: f64) -> Result<()> {
+        let Some(filter) = self.kernels.filter.clone() else { return Ok(()) };
+        self.add_pending()?;
+        let (f, rate) = (&mut self.fields, T::from_f64(self.method.filter_rate));
+        filter.launch(T::from_f64(duration), rate, &f.site, &mut f.state, &mut f.change)?;
+        if self.scheme.continuous || self.imex.is_some() {
+            self.add_increment()?;
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self) -> Result<()> {
+        self.add_pending()?;
+        let memory = self.coupling.iter().map(|coupling| &coupling.memory);
+        for (number, field) in [&self.fields.state].into_iter().chain(memory).enumerate() {
+            if number == self.kept.len() {
+                self.kept.push(self.device.field(field.shape())?);
+            }
+            self.device.stream().copy(field.as_buffer(), self.kept[number].as_buffer_mut())?;
+        }
+        Ok(())
+    }
+
+    fn revert(&mut self) -> Result<()> {
+        let memory = self.coupling.iter_mut().map(|coupling| &mut coupling.memory);
+        for (field, kept) in [&mut self.fields.state].into_iter().chain(memory).zip(&self.kept) {
+            self.device.stream().copy(kept.as_buffer(), field.as_buffer_mut())?;
+        }
+        (self.pending, self.last_dt) = (None, None);
+        self.stage_times.clear();
+        Ok(self.fields.alarm.write(0, &QUIET)?)
     }
 
     fn evaluations(&self) -> u64 {
@@ -280,7 +321,8 @@ impl<T: Real> Model for Stepper<T> {
     fn save(&mut self) -> Result<Vec<Array>> {
         self.add_pending()?;
         let mut fields = vec![("state".to_owned(), &self.fields.state)];
-        fields.extend(self.imex.iter().flat_map(Imex::memory));
+        // Without a last step, the method starts afresh.
+        fields.extend(self.imex.iter().filter(|_| self.last_dt.is_some()).flat_map(Imex::memory));
         fields.extend(
             self.coupling.iter().map(|coupling| ("surface layer".to_owned(), &coupling.memory)),
         );
@@ -342,13 +384,14 @@ impl<T: Real> Model for Stepper<T> {
             let totals = &totals;
             placement.owned_slots().map(move |slot| totals[parts * slot + part].to_f64())
         };
-        let mut rates = std::array::from_fn(|part| each(part).fold(0.0, f64::max));
-        self.part.ranks.max_each(&mut rates);
-        let [inverse_step, horizontal, vertical, advective] = rates;
+        let mut peaks: [f64; 8] = std::array::from_fn(|part| each(part).fold(0.0, f64::max));
+        self.part.ranks.max_each(&mut peaks);
+        let [inverse_step, horizontal, vertical, advective, ..] = peaks;
         Ok(Survey {
             stable_step: inverse_step.recip(),
             courant_rates: Courant { horizontal, vertical, advective },
-            reference_mass: self.integrals.mass,
+            reference_mass: self.reference_mass,
+            extremes: Extremes::of_peaks(&peaks[4..]),
             mass_perturbation: self.part.ranks.sum(each(parts - 1)),
         })
     }

@@ -1,7 +1,7 @@
 //! The finite-volume model on a device. A rank has a run of whole columns of cells.
 
 use super::kernel_set::{Settings, kernel_set, planned};
-use super::{Alarm, Array, Diagnostics, Model, Survey};
+use super::{Alarm, Array, Diagnostics, Extremes, Model, Survey};
 use crate::case::{Axis, Case, Reconstruction, Shape};
 use crate::error::Result;
 use crate::initial::InitialValues;
@@ -22,7 +22,7 @@ const PADDING: usize = 13;
 const COURANT: f64 = 0.9;
 const DIFFUSION_NUMBER: f64 = 0.25;
 /// Three-point Gauss quadrature on −½ to ½.
-const GAUSS: [(f64, f64); 3] = [
+pub(super) const GAUSS: [(f64, f64); 3] = [
     (-0.387_298_334_620_741_7, 5.0 / 18.0),
     (0.0, 8.0 / 18.0),
     (0.387_298_334_620_741_7, 5.0 / 18.0),
@@ -139,6 +139,8 @@ pub struct Volumes<T: Real> {
     faces: Buffer<T>,
     state: Buffer<T>,
     spare: Buffer<T>,
+    /// See [`Model::keep`].
+    kept: Buffer<T>,
     alarm: Buffer<u32>,
     ghosts: Ghosts,
     sent_columns: Buffer<u32>,
@@ -198,6 +200,7 @@ impl<T: Real> Volumes<T> {
             faces: upload(faces.as_flattened())?,
             state: device.zeros(4 * height * pitch)?,
             spare: device.zeros(4 * height * pitch)?,
+            kept: device.zeros(0)?,
             alarm: device.upload(&super::fields::QUIET)?,
             sent_columns: device.upload(&ghosts.sent)?,
             messages: [
@@ -342,6 +345,19 @@ impl<T: Real> Model for Volumes<T> {
         2
     }
 
+    fn keep(&mut self) -> Result<()> {
+        if self.kept.len() != self.state.len() {
+            self.kept = self.device.zeros(self.state.len())?;
+        }
+        Ok(self.device.stream().copy(&self.state, &mut self.kept)?)
+    }
+
+    fn revert(&mut self) -> Result<()> {
+        self.device.stream().copy(&self.kept, &mut self.state)?;
+        self.sweep_times.clear();
+        Ok(self.alarm.write(0, &super::fields::QUIET)?)
+    }
+
     fn evaluations(&self) -> u64 {
         self.sweeps
     }
@@ -377,7 +393,7 @@ impl<T: Real> Model for Volumes<T> {
     }
 
     fn survey(&mut self, _: f64) -> Result<Survey> {
-        let mut totals = self.device.zeros(5 * self.cells.columns as usize)?;
+        let mut totals = self.device.zeros(9 * self.cells.columns as usize)?;
         planned(&self.kernels.survey_columns).launch(
             self.cells,
             &self.rows,
@@ -385,10 +401,10 @@ impl<T: Real> Model for Volumes<T> {
             &mut totals,
         )?;
         let (totals, ranks, [width, depth]) = (totals.to_vec()?, self.part.ranks, self.sides);
-        let each = |k: usize| totals.iter().skip(k).step_by(5).map(|total| total.to_f64());
-        let mut rates: [f64; 4] =
-            std::array::from_fn(|k| each(k).fold(0.0, f64::max) / self.sides[k % 2]);
-        ranks.max_each(&mut rates);
+        let each = |k: usize| totals.iter().skip(k).step_by(9).map(|total| total.to_f64());
+        let mut peaks: [f64; 8] = std::array::from_fn(|k| each(k).fold(0.0, f64::max));
+        ranks.max_each(&mut peaks);
+        let rates: [f64; 4] = std::array::from_fn(|k| peaks[k] / self.sides[k % 2]);
         // Viscosity and waves share one limit.
         let inverse_step = |axis: usize| {
             rates[axis] / COURANT + self.viscosity / self.sides[axis].powi(2) / DIFFUSION_NUMBER
@@ -401,7 +417,8 @@ impl<T: Real> Model for Volumes<T> {
                 advective: rates[2].max(rates[3]),
             },
             reference_mass: self.reference_mass,
-            mass_perturbation: ranks.sum(each(4)) * width * depth,
+            extremes: Extremes::of_peaks(&peaks[4..]),
+            mass_perturbation: ranks.sum(each(8)) * width * depth,
         })
     }
 

@@ -56,7 +56,7 @@ fn set_aside(
 /// Whether a run could have written `name`, as that record or a later one if it has a file for each.
 pub fn is_result_from(first_record: usize, name: &str) -> bool {
     let growing = [datasets::GRID_FILE, datasets::NODES_FILE, vtk::COLLECTION_FILE];
-    [summary::FILE_NAME, checkpoint::FILE_NAME].contains(&name)
+    [summary::FILE_NAME, checkpoint::FILE_NAME, checkpoint::LAST_GOOD_FILE_NAME].contains(&name)
         || (first_record == 0 && growing.contains(&name))
         || pictures::record_of(name)
             .or(vtk::record_of(name))

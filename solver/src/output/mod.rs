@@ -7,6 +7,7 @@ mod datasets;
 mod directory;
 mod figure;
 mod locator;
+mod lock;
 mod netcdf;
 mod pictures;
 mod plot;
@@ -30,7 +31,7 @@ pub use root_file::RootFile;
 pub use sampler::{Grid, Levels, Sampler};
 pub use snapshot::Snapshot;
 pub use summary::{Courant, Seconds, SolverCounts, Status, Summary, Traffic};
-pub use times::output_times;
+pub use times::{is_same_output, output_times};
 pub use validation::ValidationFile;
 
 use crate::case::{Case, Format};
@@ -38,6 +39,7 @@ use crate::checkpoint;
 use crate::mesh::Mesh;
 use crate::ranks::Ranks;
 use datasets::{GRID_FILE, GridFile, NODES_FILE, NodesFile};
+use lock::Lock;
 use pictures::Pictures;
 use record::{Compass, Record};
 
@@ -46,6 +48,8 @@ use record::{Compass, Record};
 pub enum OutputError {
     #[error("cannot use {} as the output directory: {cause}", .path.display())]
     Directory { path: PathBuf, cause: io::Error },
+    #[error("another run is writing to {}; wait for it, or choose another folder with --out", .0.display())]
+    InUse(PathBuf),
     #[error("cannot write {}: {cause}", .path.display())]
     Write { path: PathBuf, cause: io::Error },
 }
@@ -58,6 +62,7 @@ impl OutputError {
             Self::Directory { cause, .. } => {
                 matches!(cause.kind(), InvalidFilename | InvalidInput | NotADirectory | NotFound)
             }
+            Self::InUse(_) => true,
             Self::Write { cause, .. } => cause.kind() == InvalidInput,
         }
     }
@@ -76,6 +81,8 @@ pub struct Output {
     nodes: Option<NodesFile>,
     pictures: Vec<Pictures>,
     writes_vtk: bool,
+    /// The root holds it. It is last, so that the files are closed first.
+    _lock: Option<Lock>,
 }
 
 impl Output {
@@ -88,6 +95,7 @@ impl Output {
         restart: Option<(&Path, Vec<f64>)>,
     ) -> crate::error::Result<Self> {
         let (ranks, wanted) = (mesh.part.ranks, |format| case.output.formats.contains(&format));
+        let lock = ranks.agree(ranks.is_root().then(|| Lock::take(directory)).transpose())?;
         let (checkpoint, mut records) = restart.unwrap_or((Path::new(""), Vec::new()));
         let real = |path: &Path| path.canonicalize().ok();
         let is_its_folder =
@@ -107,7 +115,10 @@ impl Output {
         let is_needed = |name: &str| is_its_folder && checkpoint.ends_with(name);
         if !ranks.any(continues && ranks.is_root()) {
             records.clear();
-            copied = Vec::from_iter(Some(checkpoint::FILE_NAME).filter(|name| is_needed(name)));
+            copied = [checkpoint::FILE_NAME, checkpoint::LAST_GOOD_FILE_NAME]
+                .into_iter()
+                .filter(|name| is_needed(name))
+                .collect();
         }
         let is_earlier =
             |name: &str| directory::is_result_from(records.len(), name) && !is_needed(name);
@@ -126,6 +137,7 @@ impl Output {
             pictures: if wanted(Format::Png) { Pictures::all(case, mesh) } else { Vec::new() },
             writes_vtk: wanted(Format::Vtk),
             records,
+            _lock: lock,
         };
         ranks.agree(output.writers().try_for_each(netcdf::Writer::flush))?;
         Ok(output)

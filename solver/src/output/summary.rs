@@ -14,6 +14,7 @@ const FORMAT_VERSION: u32 = 1;
 #[derive(Clone, Debug, Serialize)]
 pub struct Summary<'a> {
     pub status: Status,
+    pub warnings: Vec<String>,
     /// The simulated time reached, s.
     pub time: f64,
     /// That of the first rank.

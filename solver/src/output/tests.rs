@@ -11,6 +11,7 @@ fn run(directory: &Path, case: &Case, snapshot: impl Fn(&Mesh) -> Snapshot) -> O
     }
     let previous = output.previous_results().map(Path::to_owned);
     let summary = Summary {
+        warnings: Vec::new(),
         status: Status::Failed,
         courant: Courant::default(),
         implicit: None,

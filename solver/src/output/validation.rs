@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::{OutputError, directory};
+use super::{Lock, OutputError, directory};
 
 const FILE_NAME: &str = "validation.md";
 
@@ -12,14 +12,17 @@ pub struct ValidationFile {
     directory: PathBuf,
     previous_results: Option<PathBuf>,
     file: File,
+    _lock: Lock,
 }
 
 impl ValidationFile {
     /// Creates `directory` if need be, and moves an earlier table in it out of the way.
     pub fn create(directory: &Path, quick: bool) -> Result<Self, OutputError> {
+        let lock = Lock::take(directory)?;
         let previous_results = directory::prepare(directory, |name| name == FILE_NAME, &[])?;
         let file = at_path(directory, FILE_NAME, |path| File::create_new(path))?;
-        let mut created = Self { directory: directory.to_owned(), previous_results, file };
+        let mut created =
+            Self { directory: directory.to_owned(), previous_results, file, _lock: lock };
         let kind = if quick { "Quick validation" } else { "Validation" };
         created.append(&format!("# {kind} of foehn {}\n", env!("CARGO_PKG_VERSION")))?;
         Ok(created)

@@ -100,7 +100,7 @@ pub fn colliding(session: &mut Session) -> Result<()> {
         (300.0, Some(-0.097), [2.552, -1.739, 4.557e5, 506.4, 494.5]),
         (600.0, None, [2.402, -2.458, 7.746e5, 675.1, 458.9]),
     ];
-    let coarse = ["mesh.elements=16,16", "mesh.order=4", "method.filter_rate=0.1", "time.end=300"];
+    let coarse = ["mesh.elements=16,16", "mesh.order=4", "method.dissipation=auto", "time.end=300"];
     let (overrides, times): (&[_], _) = if session.quick { (&coarse, 1) } else { (&[], 2) };
     session.run("", overrides, |run| {
         for &(time, coldest, [up, down, energy, z, x]) in &REFERENCE[..times] {
@@ -134,7 +134,7 @@ pub fn rising_3d(session: &mut Session) -> Result<()> {
         ]
     };
     // Pointwise values need a spacing below 25 m; the integrals converge sooner.
-    let coarse = ["mesh.elements=5,5,5", "time.end=200", "method.filter_rate=0"];
+    let coarse = ["mesh.elements=5,5,5", "time.end=200", "method.dissipation=none"];
     session.run("coarse", &coarse, |run| {
         let (time, expected) = REFERENCE[0];
         let state = check_at(run, time, &targets(expected, 1.0)[..2])?;

@@ -11,12 +11,14 @@ mod criterion;
 mod density_current;
 mod global;
 mod gravity_wave;
+mod lee_waves;
 mod linear_waves;
 mod mountains;
 mod report;
 mod rest;
 mod session;
 mod state;
+mod steady;
 mod volumes;
 mod vortex;
 
@@ -53,10 +55,11 @@ pub const SUITES: &[Suite] = &[
     suite("mountain", ELEMENTS, mountains::ridge),
     suite("schaer-mountain", ELEMENTS, mountains::rippled_ridge),
     suite("mountain-3d", ELEMENTS, mountains::round_hill),
+    suite("lee-waves", ELEMENTS, lee_waves::validate),
     suite("rising-bubble-3d", ELEMENTS, bubbles::rising_3d),
     suite("acoustic-wave", ELEMENTS, acoustic_wave::validate),
     suite("rest", ELEMENTS, rest::validate),
-    suite("baroclinic-wave", &[Cg], global::baroclinic_wave),
+    suite("baroclinic-wave", ELEMENTS, global::baroclinic_wave),
     suite("held-suarez", &[Cg], global::held_suarez),
     suite("convective-boundary-layer", ELEMENTS, boundary_layer::validate),
     suite("gravity-wave", &[Fv], volumes::gravity_wave),

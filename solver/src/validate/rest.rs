@@ -1,8 +1,7 @@
 //! Air at rest over terrain, where any wind is an error.
 
-use super::criterion::Target::AtMost;
 use super::session::{Run, Session};
-use super::state::largest;
+use super::steady::{self, Limits};
 use crate::error::Result;
 
 pub fn validate(session: &mut Session) -> Result<()> {
@@ -10,12 +9,7 @@ pub fn validate(session: &mut Session) -> Result<()> {
     let end = if quick { "time.end=600" } else { "time.end=3600" };
 
     // The reference state itself has no tendency at all, in any precision.
-    let stays_still = |run: &mut Run| {
-        let fields = run.final_state()?.fields;
-        let wind = largest([fields.u, fields.v, fields.w].concat());
-        run.check("largest wind (m/s)", wind, AtMost(0.0, 0.0));
-        Ok(())
-    };
+    let stays_still = |run: &mut Run| steady::check(run, Limits::of_waves(0.0)).map(drop);
     for precision in if quick { &["f64"][..] } else { &["f64", "f32"] } {
         let setting = format!("precision={precision}");
         let slice = [&setting, end, "reference.theta=280", "define.reference_theta=280"];
@@ -32,16 +26,16 @@ pub fn validate(session: &mut Session) -> Result<()> {
         session.run_case("acoustic-wave", &format!("sphere-{precision}"), &sphere, stays_still)?;
     }
 
-    // The filter disturbs a balance that is held in the perturbations, and so drives a wind itself.
-    for (variant, filter, limit) in [
-        ("colder", "method.filter_rate=0", 2e-4),
-        ("colder-filtered", "method.filter_rate=0.05", 0.05),
-    ] {
-        session.run(variant, &[end, filter], |run| {
-            let state = run.final_state()?;
-            let w = largest(state.range(&state.fields.w));
-            run.check("largest magnitude of w (m/s)", w, AtMost(0.0, limit));
-            Ok(())
+    for (variant, setting) in [
+        ("colder", "method.dissipation=auto"),
+        ("colder-undamped", "method.dissipation=none"),
+        ("colder-filtered", "method.filter_rate=0.05"),
+    ]
+    .into_iter()
+    .filter(|(variant, _)| !quick || *variant != "colder-undamped")
+    {
+        session.run(variant, &[end, setting], |run| {
+            steady::check(run, Limits::of_waves(2e-4)).map(drop)
         })?;
     }
     Ok(())

@@ -8,7 +8,7 @@ use super::criterion::{Criterion, Target};
 use super::report::Report;
 use super::state::State;
 use crate::case::{Case, Choice, Space};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model;
 use crate::output::{Output, Status, output_times};
 use crate::run::Simulation;
@@ -73,7 +73,7 @@ impl Session<'_> {
         let starting = clock.elapsed();
         let failure = match judge(&mut run).and_then(|()| run.finish()) {
             Ok(()) => None,
-            Err(error @ (Error::BlowUp { .. } | Error::Implicit(_))) => Some(error.to_string()),
+            Err(error) if error.is_blow_up() => Some(error.to_string()),
             Err(error) => return Err(error),
         };
 

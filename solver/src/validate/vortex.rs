@@ -11,7 +11,8 @@ use crate::error::Result;
 const ERROR: &str = "rms error of density";
 
 pub fn validate(session: &mut Session) -> Result<()> {
-    // The errors of an independent implementation, on each of the three meshes.
+    // The errors of an independent implementation without dissipation, on each of the three meshes.
+    // The automatic filter may add a tenth to them.
     let [coarse, fine, high_order] = match session.space {
         Space::Dg | Space::Fv => [1.4e-4, 5.1e-6, 6.1e-9],
         Space::Cg => [2.3e-4, 7.1e-6, 2.5e-8],
@@ -24,7 +25,7 @@ pub fn validate(session: &mut Session) -> Result<()> {
         let mesh = format!("mesh.elements={elements},{elements}");
         session.run(&format!("{elements}x{elements}"), &[&wide[..], &[&mesh]].concat(), |run| {
             let error = density_error(&run.final_state()?);
-            run.check(ERROR, error, Target::AtMost(expected, 2.0 * expected));
+            run.check(ERROR, error, Target::AtMost(expected, 1.1 * expected));
             if let Some(coarser) = coarser_error.replace(error) {
                 let order = (coarser / error).log2();
                 run.check("order of convergence", order, Target::AtLeast(5.0, 4.0));

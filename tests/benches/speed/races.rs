@@ -6,6 +6,10 @@ use crate::turns::{Timing, in_turns};
 const REPEATS: usize = 3;
 
 const BOX: &str = "box.toml time.end=0.1";
+/// A whole number of the intervals of the automatic filter.
+const LONG: &str = "box.toml time.end=0.096";
+const AUTO: &str = "method.dissipation=auto";
+const SOUND: &str = "acoustic-wave method.dissipation=none";
 const COARSE: &str = "box.toml mesh.order=7 mesh.elements=16,16,16 time.end=0.08";
 /// A step of 0.14 s is an acoustic Courant number of 15 on this mesh.
 const BUBBLE: &str = "rising-bubble mesh.elements=20,20 mesh.order=7 method.space=cg";
@@ -25,6 +29,12 @@ fn simulated(timing: &Timing) -> f64 {
 const RACES: &[(&str, Measure, [&[&str]; 2])] = &[
     ("CG over DG, N = 4", stage, [&[BOX, "method.space=cg"], &[BOX]]),
     ("CG over DG, N = 7", stage, [&[COARSE, "method.space=cg"], &[COARSE]]),
+    ("filtered over plain, DG", stage, [&[LONG, AUTO], &[LONG]]),
+    (
+        "filtered over plain, CG",
+        stage,
+        [&[LONG, AUTO, "method.space=cg"], &[LONG, "method.space=cg"]],
+    ),
     ("f64 over f32", stage, [&[BOX], &[BOX, "precision=f32 time.end=0.2"]]),
     ("strict over fast", stage, [&[BOX, "math=strict"], &[BOX]]),
     ("AVX2 over AVX-512", stage, [&[BOX, "time.end=0.07 @cpu:simd=avx2"], &[BOX]]),
@@ -43,7 +53,7 @@ const RACES: &[(&str, Measure, [&[&str]; 2])] = &[
     (
         "RK35 over HEVI",
         simulated,
-        [&["acoustic-wave", "time.integrator=rk35 time.dt=2.2 time.end=440"], &["acoustic-wave"]],
+        [&[SOUND, "time.integrator=rk35 time.dt=2.2 time.end=440"], &[SOUND]],
     ),
 ];
 

@@ -40,6 +40,8 @@ fn a_nan_on_one_rank_ends_the_job() {
     fs::write(folder.path("nan.rs"), FORCING).unwrap();
     folder.job("out").ranks(3).run().assert_failed(1, "blew up at t = 1.1");
     assert_eq!(folder.summary("out")["status"], "failed");
+    // The last good state is the initial one, which is no later than the records.
+    fs::remove_file(folder.path("out/checkpoint-last-good")).unwrap();
     folder.job("before").set("time.end=0.75").succeed();
     folder.assert_same_results("before", "out");
 }

@@ -57,6 +57,9 @@ grid_points = [12, 7, 3]
 "#;
 
 const VISCOUS_DG: &str = "method.viscosity=50";
+/// Gives the automatic filter a rough wind and a front.
+const ROUGH: &str =
+    "initial.u=10+5*sin(x/300)*sin(z/200) initial.theta_perturbation=if(x<4200,-3,0)";
 const FILTERED_CG: &str = "method.space=cg method.hyperviscosity=1e5 method.filter_rate=0.1";
 const HEVI_DG: &str = "time.integrator=ark2";
 const IMEX_CG: &str = "method.space=cg time.integrator=ark2 implicit.direction=all";

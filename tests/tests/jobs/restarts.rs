@@ -49,6 +49,24 @@ fn the_automatic_step_goes_on_with_the_same_bits() {
     }
 }
 
+/// The restart falls between two turns of the filter.
+#[test]
+fn the_automatic_filter_goes_on_with_the_same_bits_on_other_devices_and_ranks() {
+    let others: &[_] = match has_mpi() && foehn_tests::device("opencl").is_some() {
+        true => &["opencl", "cpu", "cpu"],
+        false => &["cpu"],
+    };
+    assert_restarts(&Folder::new(SLICE, ROUGH), FIRST_PART, [&["cpu"], others]);
+}
+
+#[test]
+fn a_run_that_ended_just_short_of_an_output_time_does_not_write_it_again() {
+    let folder = Folder::new(SLICE, &format!("{VISCOUS_DG} output.every=0.33334"));
+    folder.job("out").set("time.end=1").succeed();
+    folder.job("out").restart("out/checkpoint").succeed();
+    assert_eq!(folder.variable("out", "time").len(), 7);
+}
+
 #[test]
 fn finite_volumes_and_the_boundary_layer_go_on_with_the_same_bits() {
     let volumes = Folder::new(&flat_slice(), "method.space=fv method.viscosity=50");
@@ -96,7 +114,7 @@ fn a_damaged_checkpoint_is_refused() {
     refused(&[whole, &[0][..]].concat(), "damaged");
     for (place, words) in [
         (0, "not a foehn checkpoint"),
-        (17, "its format is 257"),
+        (17, "its format is 258"),
         (20, "damaged"),
         (60, "damaged"),
         (whole.len() / 2, "damaged"),
@@ -131,6 +149,15 @@ fn the_checkpoint_of_another_case_is_refused() {
     assert!(folder.results("out") == before);
 }
 
+#[track_caller]
+fn assert_ends_as_unbroken(folder: &Folder) {
+    for name in foehn_tests::FIELDS {
+        let [expected, found] = ["unbroken", "out"].map(|out| folder.variable(out, name));
+        let mut pairs = expected.iter().rev().zip(found.iter().rev());
+        assert!(pairs.all(|(a, b)| (a - b).abs() < 1e-8), "{name}");
+    }
+}
+
 /// The fixtures must never be written anew: they stand for the files that users have.
 #[test]
 fn a_checkpoint_of_format_1_opens() {
@@ -140,11 +167,69 @@ fn a_checkpoint_of_format_1_opens() {
     // Without its warm patch, the case has the right state only if the checkpoint gives it.
     folder.job("out").set("initial.theta_perturbation=0").restart("old").succeed();
     assert_eq!(folder.variable("out", "time"), [1.0, 2.0]);
-    for name in foehn_tests::FIELDS {
-        let [expected, found] = ["unbroken", "out"].map(|out| folder.variable(out, name));
-        let mut pairs = expected.iter().rev().zip(found.iter().rev());
-        assert!(pairs.all(|(a, b)| (a - b).abs() < 1e-8), "{name}");
+    assert_ends_as_unbroken(&folder);
+}
+
+/// The fixture of this name in `fixtures/format-1-corrected`, with its checkpoint as `old`.
+fn corrected(name: &str) -> Folder {
+    let read = |file: &str| {
+        fs::read(format!(
+            "{}/tests/jobs/fixtures/format-1-corrected/{file}",
+            env!("CARGO_MANIFEST_DIR")
+        ))
+    };
+    let folder =
+        Folder::new(&String::from_utf8(read(&format!("{name}.toml")).unwrap()).unwrap(), "");
+    fs::write(folder.path("sounding.txt"), read("sounding.txt").unwrap()).unwrap();
+    fs::write(folder.path("old"), read(&format!("{name}.checkpoint")).unwrap()).unwrap();
+    if let Ok(nodes) = read(&format!("{name}.nc")) {
+        fs::create_dir(folder.path("released")).unwrap();
+        fs::write(folder.path("released/nodes.nc"), nodes).unwrap();
     }
+    folder
+}
+
+#[test]
+fn checkpoints_of_format_1_with_a_sounding_go_on_from_the_corrected_reference_state() {
+    for name in ["sounding-dg", "sounding-bdf2", "sounding-fv"] {
+        let folder = corrected(name);
+        let ended = folder.job("out").set("time.end=6").restart("old").succeed();
+        assert!(ended.messages.contains("warning: the checkpoint took the sounding's first line"));
+        // The wind is kept. θ̄ at the ground falls by 2 %, and θ' with it.
+        for (field, share) in [("u", 1e-12), ("w", 1e-12), ("theta_perturbation", 0.021)] {
+            let [released, found] = ["released", "out"].map(|out| folder.variable(out, field));
+            let nodes = found.len() / folder.variable("out", "time").len();
+            for (old, new) in released[released.len() - nodes..].iter().zip(found) {
+                assert!(
+                    (new - old).abs() <= share * old.abs() + 1e-14,
+                    "{name}, {field}: {old}, {new}"
+                );
+            }
+        }
+        assert!(folder.summary("out")["mass_change"].as_f64().unwrap().abs() < 1e-14, "{name}");
+        fs::write(folder.path("sounding.txt"), "1000 304 0\n30 297 0 5 0\n2500 310 0 12 0")
+            .unwrap();
+        folder.job("other").restart("old").run().assert_failed(2, "reference state");
+    }
+}
+
+#[test]
+fn a_checkpoint_of_format_1_on_the_sphere_has_no_wind_through_the_ground() {
+    let folder = corrected("sphere-cg");
+    folder.job("out").set("time.end=6").restart("old").succeed();
+    let [x, y, z, w] = ["x", "y", "z", "w"].map(|name| folder.variable("out", name));
+    let is_on_the_ground = |&i: &usize| x[i].hypot(y[i]).hypot(z[i]) < 10_001.0;
+    let ground: Vec<_> = (0..x.len()).filter(is_on_the_ground).collect();
+    assert!(!ground.is_empty() && ground.iter().all(|&i| w[w.len() - x.len() + i].abs() < 1e-10));
+}
+
+#[test]
+fn a_checkpoint_of_format_2_opens() {
+    let folder = Folder::new(include_str!("fixtures/format-2.toml"), "time.end=4");
+    fs::write(folder.path("old"), include_bytes!("fixtures/format-2.checkpoint")).unwrap();
+    folder.job("unbroken").succeed();
+    folder.job("out").set("initial.theta_perturbation=0").restart("old").succeed();
+    assert_ends_as_unbroken(&folder);
 }
 
 #[test]

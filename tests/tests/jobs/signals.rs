@@ -61,3 +61,36 @@ fn after_a_failed_write_the_records_and_the_checkpoint_are_right() {
     folder.assert_records_are_right("out");
     folder.assert_goes_on("out");
 }
+
+#[test]
+fn a_second_run_into_a_folder_is_refused_until_the_first_has_ended() {
+    let folder = endless("");
+    let mut running = folder.job("out").start();
+    running.wait_until(|| records(&folder) > 1);
+    folder.job("out").run().assert_failed(2, "another run is writing to out");
+    assert!(!folder.path("out/previous-1").exists());
+    running.signal(0, "KILL");
+    running.wait();
+    folder.job("out").set("time.end=1").succeed();
+}
+
+#[test]
+fn a_second_sigterm_ends_a_run_that_is_stuck_in_a_kernel() {
+    const STUCK: &str = "fn forcing<T: Real>(time: T) -> ([T; 3], T) {
+        let mut heating = time;
+        while heating >= 0.0 {
+            heating = heating.sqrt();
+        }
+        ([0.0; 3], heating)
+    }";
+    let folder = endless("forcing.file=stuck.rs");
+    fs::write(folder.path("stuck.rs"), STUCK).unwrap();
+    let mut running = folder.job("out").start();
+    running.wait_until(|| records(&folder) > 0);
+    let pause = || std::thread::sleep(std::time::Duration::from_secs(1));
+    pause();
+    running.signal(0, "TERM");
+    pause();
+    running.signal(0, "TERM");
+    assert_eq!(running.wait().status, None);
+}

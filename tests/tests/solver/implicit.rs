@@ -12,6 +12,8 @@ elements = [5, 4]
 order = 4
 periodic = ["x"]
 terrain = "400 * cos(pi * x / 12000)^4"
+[method]
+dissipation = "none"
 [reference]
 kind = "stratified"
 [initial]

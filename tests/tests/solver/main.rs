@@ -1,11 +1,15 @@
 //! The `foehn` command, run as a user runs it.
 
 mod agreement;
+mod balance;
 mod boundary_layer;
 mod boundary_layer_limits;
+mod combinations;
 mod convergence;
 mod implicit;
 mod interface;
+mod nonlinear;
+mod steps;
 mod terms;
 mod tuning;
 mod validation;
@@ -26,6 +30,8 @@ upper = [1, 1]
 elements = [4, 4]
 order = 4
 periodic = ["x", "z"]
+[method]
+dissipation = "none"
 [reference]
 theta = 1
 [time]
@@ -48,6 +54,22 @@ const CG_2NC: &[&str] = &["method.space=cg", "method.equations=2nc"];
 
 fn square(overrides: &[&str]) -> Foehn {
     Foehn::simulate("square.toml", "cpu").file("square.toml", SQUARE).set(overrides)
+}
+
+/// A run of one of the files in `cases`.
+fn stored(name: &str) -> Foehn {
+    Foehn::simulate(
+        &format!("{}/tests/solver/cases/{name}.toml", env!("CARGO_MANIFEST_DIR")),
+        "cpu",
+    )
+}
+
+/// The change of the integral of ρθ, given the reference θ as a function of z.
+fn heat_gain(run: &Outcome, reference: impl Fn(f64) -> f64) -> f64 {
+    let [z, weights, rho, theta] =
+        ["z", "weight", "rho", "theta_perturbation"].map(|name| run.variable(name));
+    let heat = |i: usize, record: usize| rho[record + i] * (reference(z[i]) + theta[record + i]);
+    (0..z.len()).map(|i| weights[i] * (heat(i, rho.len() - z.len()) - heat(i, 0))).sum()
 }
 
 /// The root mean square of the field's difference from `exact`, a function of x, y and z.

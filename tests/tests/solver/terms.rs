@@ -83,8 +83,9 @@ fn the_worked_example_raises_a_plume() {
     );
 }
 
-/// A thousand steps too short for the flow to move, each with the whole filter.
-fn filtered(case: &str, overrides: &[&str], method: &[&str]) -> Outcome {
+/// A thousand steps too short for the flow to move, each with the whole filter. The filter would
+/// spare a `rough` initial state, so that comes from a checkpoint.
+fn filtered(case: &str, overrides: &[&str], rough: &str, method: &[&str]) -> Outcome {
     let steps = [
         "method.filter_rate=1e12",
         "time.dt=1e-9",
@@ -92,23 +93,23 @@ fn filtered(case: &str, overrides: &[&str], method: &[&str]) -> Outcome {
         "mesh.order=4",
         "time.integrator=lserk",
     ];
-    Foehn::simulate(case, "cpu").set(overrides).set(method).set(&steps).succeed()
+    let start = || Foehn::simulate(case, "cpu").set(overrides).set(method).set(&steps);
+    let first = start().set(&[rough, "time.end=0", "output.checkpoint_every=1"]).succeed();
+    start().arg("--restart").arg(first.path("out/checkpoint")).succeed()
 }
 
 #[test]
 fn the_filter_keeps_mass_over_terrain_and_on_the_sphere() {
     let noise = |seed| format!("initial.theta_perturbation=sin(12345.678*sin({seed}))");
     let [on_hill, on_sphere] = ["x + 0.37*z", "7*lon + 3*lat + z"].map(noise);
-    let hill = [
-        "mesh.elements=[6,4]",
-        "mesh.terrain=300*exp(-((x - 500)/200)^2)",
-        "method.viscosity=0",
-        &on_hill,
-    ];
-    let sphere = ["mesh.elements=[2,1]", "mesh.terrain=2000*cos(lat)^2*cos(lon)^2", &on_sphere];
-    for (case, overrides) in [("rising-bubble", &hill[..]), ("acoustic-wave", &sphere)] {
+    let hill =
+        ["mesh.elements=[6,4]", "mesh.terrain=300*exp(-((x - 500)/200)^2)", "method.viscosity=0"];
+    let sphere = ["mesh.elements=[2,1]", "mesh.terrain=2000*cos(lat)^2*cos(lon)^2"];
+    for (case, overrides, rough) in
+        [("rising-bubble", &hill[..], &on_hill), ("acoustic-wave", &sphere, &on_sphere)]
+    {
         for method in [DG, CG] {
-            let run = filtered(case, overrides, method);
+            let run = filtered(case, overrides, rough, method);
             let (all, last) = (run.variable("theta_perturbation"), run.last("theta_perturbation"));
             assert!(
                 largest_difference(&all[..last.len()], &last) > 0.3,
@@ -127,10 +128,13 @@ fn the_filter_leaves_uniform_potential_temperature_uniform() {
         "mesh.terrain=300*exp(-((x - 500)/200)^2)",
         "method.viscosity=0",
         "initial.theta_perturbation=0",
-        rough,
     ];
     for method in [DG, CG] {
-        let pattern = largest(filtered("rising-bubble", &hill, method).last("theta_perturbation"));
+        let run = filtered("rising-bubble", &hill, rough, method);
+        let (all, last) =
+            (run.variable("pressure_perturbation"), run.last("pressure_perturbation"));
+        assert!(largest_difference(&all[..last.len()], &last) > 30.0, "nothing was filtered");
+        let pattern = largest(run.last("theta_perturbation"));
         assert!(pattern < 1e-12, "{method:?}: {pattern:e} K");
     }
 }

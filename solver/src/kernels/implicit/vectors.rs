@@ -3,10 +3,10 @@
 //! An inner product is left as one total for each element, which the host adds in f64 and in an
 //! order of its own. In strict arithmetic it therefore does not depend on the device or on Nk.
 
-use super::waves::{energy_weights, medium_of};
-use crate::kernels::assembly::{assembled, summed};
+use super::waves::{energy_weights, medium_of, vector_of};
+use crate::kernels::assembly::{summed, tangent};
 use crate::kernels::physics::background;
-use crate::kernels::scheme::{At, Scheme, Span, components, inverse_jacobian};
+use crate::kernels::scheme::{At, MOMENTUM, Scheme, Span, components, inverse_jacobian};
 use foehn_backends::{device, kernel};
 
 #[device]
@@ -46,7 +46,7 @@ fn product_at<T: Real>(
     node_mass(s, site, node_weights, at) * sum
 }
 
-/// `y = factors · (assembled rows, y, x)`, and the square of its norm.
+/// `y = factors · (summed rows, y, x)` without any flow through walls, and the square of its norm.
 #[kernel]
 pub fn collect<T: Real, const S: Scheme, const UNKNOWNS: usize>(
     span: Span,
@@ -69,11 +69,7 @@ pub fn collect<T: Real, const S: Scheme, const UNKNOWNS: usize>(
             let mut square = 0.0;
             for slice in 0..S.size {
                 let at = At { element: block * S.lanes + lane, node: slice * S.plane + line };
-                let mut new = if UNKNOWNS == 1 {
-                    summed(S, rows, 1, starts, copies, at)
-                } else {
-                    assembled(S, rows, starts, copies, walls, projectors, at)
-                };
+                let mut new = summed(S, rows, UNKNOWNS, starts, copies, at);
                 for v in 0..UNKNOWNS {
                     new[v] *= factors[0];
                     if factors[1] != 0.0 {
@@ -82,6 +78,14 @@ pub fn collect<T: Real, const S: Scheme, const UNKNOWNS: usize>(
                     if factors[2] != 0.0 {
                         new[v] = factors[2].mul_add(x[[at.element, v, at.node]], new[v]);
                     }
+                }
+                if UNKNOWNS > 1 {
+                    let along = tangent(S, walls, projectors, at, vector_of(new));
+                    for i in 0..S.dimension {
+                        new[MOMENTUM + i] = along[i];
+                    }
+                }
+                for v in 0..UNKNOWNS {
                     y[[at.element, v, at.node]] = new[v];
                 }
                 square += product_at(S, UNKNOWNS, site, node_weights, at, new, new);

@@ -79,31 +79,43 @@ fn primitive<T: Real>(
     ]
 }
 
-/// For each column the greatest |u| + c, |w| + c, |u| and |w|, and the sum of ρ'.
+/// For each column the greatest |u| + c, |w| + c, |u|, |w|, the squares of the speed and the Mach
+/// number, θ and 1/θ; and the sum of ρ'.
 #[kernel]
 pub fn survey_columns<T: Real, const GAMMA: f64>(
     cells: Cells,
     rows: &[[T; 3]],
     state: &[T],
-    totals: &mut [[T; 5]],
+    totals: &mut [[T; 9]],
 ) {
     for block in outer(totals.len().div_ceil(ITEMS)) {
         for item in inner(ITEMS) {
-            let (column, mut found) = (block * ITEMS + item, [0.0; 5]);
+            let (column, mut found) = (block * ITEMS + item, [0.0; 9]);
             if column >= totals.len() {
                 continue;
             }
             for row in 0..cells.rows as usize {
-                let [density, u, w, _, pressure] =
+                let [density, u, w, theta_perturbation, pressure] =
                     primitive(GAMMA, cells, rows, state, row, column);
                 let sound = (GAMMA as T * (rows[row][2] + pressure) / density).sqrt();
-                let speeds = [u.abs() + sound, w.abs() + sound, u.abs(), w.abs()];
-                for k in 0..4 {
-                    found[k] = speeds[k].max(found[k]);
+                let theta = rows[row][1] / rows[row][0] + theta_perturbation;
+                let speed_squared = u * u + w * w;
+                let peaks = [
+                    u.abs() + sound,
+                    w.abs() + sound,
+                    u.abs(),
+                    w.abs(),
+                    speed_squared,
+                    speed_squared / (sound * sound),
+                    theta,
+                    theta.recip(),
+                ];
+                for k in 0..8 {
+                    found[k] = peaks[k].max(found[k]);
                 }
-                found[4] += state[index_of(cells, row, 0, column + GHOSTS)];
+                found[8] += state[index_of(cells, row, 0, column + GHOSTS)];
             }
-            for k in 0..5 {
+            for k in 0..9 {
                 totals[column][k] = found[k];
             }
         }

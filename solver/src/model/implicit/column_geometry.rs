@@ -7,14 +7,12 @@ use crate::mesh::{Mesh, add_scaled, difference, dot, flat_heights};
 use crate::model::assembly::Assembly;
 use crate::model::fields::in_kernel_order;
 use crate::model::plan::background_members;
-use crate::reference::Reference;
+use crate::reference::{Reference, column_spans};
 use rayon::prelude::*;
 
-/// Columns are alike if their directions and heights differ only by rounding.
-const ROUNDING: f64 = 1e-9;
-/// On the sphere their ratios of area to volume also differ by the mesh's truncation error. This
-/// much changes the implicit waves as 0.06 K in the reference would. The rest stays explicit.
-const TRUNCATION: f64 = 1e-4;
+/// Columns are alike if they differ only by this share, which is far above the rounding of the
+/// sphere's heights. What is left over stays explicit.
+const ROUNDING: f64 = 1e-6;
 
 /// A column of elements, and one line of nodes through it.
 pub type Line = (usize, usize);
@@ -24,7 +22,7 @@ pub struct ColumnGeometry {
     /// For each node, the vertical contravariant vector and J, times the quadrature weights: the
     /// horizontal ones for the vector, and all for J.
     weighted: Vec<([f64; 3], f64)>,
-    /// A column over flat ground, without the rounding and truncation of the mesh.
+    /// A column over flat ground, without the rounding of the mesh.
     ideal: Vec<Point>,
 }
 
@@ -45,6 +43,8 @@ struct Point {
     mass: f64,
     up: [f64; 3],
     height: f64,
+    /// See [`Reference::across`].
+    span: [f64; 2],
 }
 
 fn length(vector: [f64; 3]) -> f64 {
@@ -57,7 +57,8 @@ fn unit(vector: [f64; 3]) -> [f64; 3] {
 
 fn ideal_column(Ground { s, mesh, .. }: Ground<'_>, shape: &MeshSettings) -> Vec<Point> {
     let mut points: Vec<Point> = Vec::new();
-    for heights in flat_heights(shape, &mesh.basis) {
+    let levels = flat_heights(shape, &mesh.basis);
+    for (heights, spans) in levels.iter().zip(column_spans(&levels, &mesh.basis)) {
         let half_depth = (heights[s.size - 1] - heights[0]) / 2.0;
         for (k, (&height, weight)) in heights.iter().zip(&mesh.basis.weights).enumerate() {
             let area = match shape.shape {
@@ -73,6 +74,7 @@ fn ideal_column(Ground { s, mesh, .. }: Ground<'_>, shape: &MeshSettings) -> Vec
                     mass,
                     up: [1.0, 0.0, 0.0],
                     height,
+                    span: spans[k],
                 }),
             }
         }
@@ -133,16 +135,13 @@ impl ColumnGeometry {
                 let points = self.points(ground, (line / s.plane, line % s.plane));
                 let (axis, scale) =
                     (unit(points[0].metric), length(model[0].metric) / length(points[0].metric));
-                let is_upright = match s.radial {
-                    true => dot(axis, points[0].up) > 1.0 - TRUNCATION,
-                    false => length(difference(axis, points[0].up)) < ROUNDING,
-                };
+                let is_upright = length(difference(axis, points[0].up)) < ROUNDING;
                 let is_like = |(own, model): (&Point, &Point)| {
                     length(difference(unit(own.metric), axis)) < ROUNDING
                         && (own.height - model.height).abs() < ROUNDING * depth
                         && (scale * length(own.metric) / length(model.metric) - 1.0).abs()
                             < ROUNDING
-                        && (scale * own.mass / model.mass - 1.0).abs() < TRUNCATION
+                        && (scale * own.mass / model.mass - 1.0).abs() < ROUNDING
                 };
                 is_upright && points.iter().zip(model).all(is_like)
             },
@@ -150,7 +149,7 @@ impl ColumnGeometry {
     }
 
     fn points(&self, ground: Ground<'_>, (column, line): Line) -> Vec<Point> {
-        let (Ground { s, mesh, assembly, .. }, c) = (ground, &self.constants);
+        let (Ground { s, mesh, reference, assembly }, c) = (ground, &self.constants);
         let point = |number: usize| {
             let level = (number / c.pitch).min(c.levels - 1);
             let element = level * (mesh.element_count() / c.levels) + column;
@@ -167,9 +166,9 @@ impl ColumnGeometry {
                     mass += self.weighted[copy].1;
                 }
             }
-            let normal = assembly.and_then(|assembly| assembly.level_normal(node));
-            let up = in_kernel_order(s.dimension, normal.unwrap_or_else(|| mesh.up(position)));
-            Point { node, metric, mass, up, height: mesh.height(position) }
+            let up = in_kernel_order(s.dimension, mesh.up(position));
+            let span = reference.span_of(mesh, element, local, assembly.map(|it| it.copies(node)));
+            Point { node, metric, mass, up, height: mesh.height(position), span }
         };
         (0..c.points).map(point).collect()
     }
@@ -183,7 +182,8 @@ impl ColumnGeometry {
     pub fn values(&self, ground: Ground<'_>, line: Line) -> Vec<f64> {
         let (Ground { s, mesh, reference, assembly }, c) = (ground, &self.constants);
         let points = if c.alike { self.ideal.clone() } else { self.points(ground, line) };
-        let backgrounds: Vec<_> = points.iter().map(|point| reference.at(point.height)).collect();
+        let backgrounds: Vec<_> =
+            points.iter().map(|point| reference.across(point.height, point.span)).collect();
         let mut density_slopes = vec![0.0; c.points];
         for first in (0..c.levels).map(|level| level * c.pitch).filter(|_| !s.conservative) {
             for (k, row) in mesh.basis.derivative.chunks(s.size).enumerate() {

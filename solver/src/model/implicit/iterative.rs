@@ -214,6 +214,7 @@ fn first_guess<T: Real>(
         let [a, b, c] = [0, 1, 2].map(|age| earlier[oldest.min(age)].as_buffer());
         let weights = EXTRAPOLATION[oldest].map(T::from_f64);
         planned(&system.work.kernels.extrapolate).launch(weights, a, b, c, x.as_buffer_mut())?;
+        system.close_walls(x)?;
         system.residual_of(x, residual)
     };
     if let Some(upright) = upright.filter(|_| !earlier.is_empty()) {

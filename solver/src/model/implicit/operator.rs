@@ -111,6 +111,15 @@ impl<T: Real> Operator<'_, T> {
         })?)
     }
 
+    /// Takes the flow through walls out of `x`. No residual shows that flow, so the rounding error
+    /// in it would grow without bound as one guess is extrapolated from another.
+    pub fn close_walls(&mut self, x: &mut Field<T>) -> Result<()> {
+        if self.work.continuous && !self.is_schur() {
+            self.collect([0.0, 1.0, 0.0], None, x)?;
+        }
+        Ok(())
+    }
+
     /// The stage's right-hand side less the operator times `x`. Gives its norm.
     pub fn residual_of(&mut self, x: &mut Field<T>, residual: &mut Field<T>) -> Result<f64> {
         self.evaluate(x, true)?;

@@ -12,6 +12,8 @@ const MARGIN: f64 = 1.05;
 const POWER: i32 = 20;
 const POINTS: usize = 120;
 const ROUNDS: usize = 100;
+/// The most times that a round halves its step.
+const HALVINGS: i32 = 20;
 
 /// The real and imaginary parts.
 type Complex = [f64; 2];
@@ -117,17 +119,25 @@ impl Polynomial {
                 .ok()
         };
         let mut coefficients = fit(&DVector::repeat(rows, 1.0))?;
+        let sizes_of = |coefficients: &DVector<f64>| {
+            let misfit = &matrix * coefficients - &target;
+            DVector::from_fn(rows, |row, _| (misfit[row].powi(2) + misfit[row ^ 1].powi(2)).sqrt())
+        };
         for _ in 0..ROUNDS {
-            let misfit = &matrix * &coefficients - &target;
-            let sizes = DVector::from_fn(rows, |row, _| {
-                (misfit[row].powi(2) + misfit[row ^ 1].powi(2)).sqrt()
-            });
+            let sizes = sizes_of(&coefficients);
             let worst = sizes.max();
             if worst < 1e-10 {
                 break;
             }
             let aim = fit(&sizes.map(|size| (size / worst).powi(POWER / 2 - 1)))?;
-            coefficients += (aim - &coefficients) / f64::from(POWER - 1);
+            // On a long, thin spectrum a whole step overshoots, and the fit would diverge.
+            let cost = |sizes: &DVector<f64>| sizes.map(|size| (size / worst).powi(POWER)).sum();
+            let step = (aim - &coefficients) / f64::from(POWER - 1);
+            let mut trials = (0..HALVINGS).map(|k| &coefficients + &step * 0.5_f64.powi(k));
+            match trials.find(|trial| cost(&sizes_of(trial)) < cost(&sizes)) {
+                Some(better) => coefficients = better,
+                None => break,
+            }
         }
         Some(Polynomial { scale, coefficients: coefficients.iter().copied().collect() })
     }

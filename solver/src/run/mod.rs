@@ -1,25 +1,43 @@
-//! A case in progress: the clock, the step, and the watch for a blow-up. With several ranks,
-//! everything here that is not an accessor is collective.
+//! A case in progress: its steps, and the watch on them. With several ranks, everything here that is
+//! not an accessor is collective.
 
-use crate::case::{Case, Space, TimeSettings};
-use crate::checkpoint::{self, Checkpoint, Clock, Identity};
+mod advice;
+mod range;
+mod restart;
+mod warnings;
+
+use crate::case::{Case, Direction, Space, TimeSettings};
+use crate::clock::{Clock, Reviews, three_digits};
 use crate::error::{Error, Result};
 use crate::mesh::{Location, Mesh};
 use crate::model::{self, Model, Survey};
 use crate::output::{Seconds, Snapshot, Status, Summary};
 use crate::ranks::Ranks;
+use advice::Advice;
 use foehn_backends::Device;
-use std::path::Path;
+use range::Range;
 use std::time::{Duration, Instant};
 
 /// Reading the alarm drains a GPU's queue, so it is read only about this often, in node-steps.
 const WORK_BETWEEN_ALARMS: usize = 1 << 23;
 const MOST_STEPS_BETWEEN_ALARMS: usize = 64;
-/// Where the wind can outgrow the automatic step, that is reviewed this often, and is shortened once
-/// the stable step is below this share of it. Finite volumes have no factors to rebuild and no such
-/// margin, so their step follows the stable one.
-const STEPS_BETWEEN_REVIEWS: u64 = 16;
-const REVIEW_SHARE: f64 = 0.9;
+/// A run whose step has shrunk to this share of its first would crawl on without ever failing.
+const COLLAPSED_STEP: f64 = 1e-3;
+/// In an IMEX run, the wind crosses at most this share of a node spacing while the filter waits.
+const UNFILTERED_COURANT: f64 = 0.25;
+/// A copy of the state costs about as much as a stage.
+const LEAST_STEPS_BETWEEN_COPIES: u64 = 8;
+
+/// How a run is going. The figures are those of the latest survey.
+pub struct Progress<'a> {
+    pub time: f64,
+    /// The greatest, m/s.
+    pub wind: f64,
+    /// That of whichever limits the step: sound and wind together, or the wind alone.
+    pub courant: f64,
+    /// All so far.
+    pub warnings: &'a [String],
+}
 
 pub struct Simulation {
     mesh: Mesh,
@@ -27,9 +45,16 @@ pub struct Simulation {
     device: String,
     clock: Clock,
     dt_is_given: bool,
-    reviews_step: bool,
+    /// Where sound is implicit.
+    implicit: Option<Direction>,
+    most_steps_between_reviews: u64,
     /// At the start of the case, before any restart.
     first_stable_step: f64,
+    range: Range,
+    advice: Advice,
+    warnings: Vec<String>,
+    /// The clock of the state that the model has kept, if it is to keep one.
+    last_good: Option<Clock>,
     latest: Survey,
     stepping: Duration,
 }
@@ -59,24 +84,37 @@ impl Simulation {
             });
         }
         let (dt_is_given, first_mass) = (case.time.dt.is_some(), initial.mass_perturbation);
+        let reviews = Reviews::starting(0, initial.stable_step);
         Ok(Simulation {
-            mesh,
-            model,
             device: device.info().to_string(),
-            clock: Clock { time, dt, anchor: time, first_mass, ..Clock::default() },
+            clock: Clock {
+                time,
+                dt,
+                anchor: time,
+                first_mass,
+                reviews,
+                wind_rate: initial.courant_rates.advective,
+                ..Clock::default()
+            },
             dt_is_given,
-            reviews_step: !dt_is_given
-                && (case.implicit.is_some() || case.method.space == Space::Fv),
+            implicit: case.implicit.map(|implicit| implicit.direction),
+            most_steps_between_reviews: most_steps_between_reviews(case),
             first_stable_step: initial.stable_step,
+            range: Range::new(case, &mesh, initial.extremes),
+            advice: Advice::new(case, &mesh),
+            warnings: warnings::of_set_up(case, &mesh, &*model)?,
+            last_good: None,
             latest: initial,
             stepping: Duration::ZERO,
+            mesh,
+            model,
         })
     }
 
     /// Steps to exactly `end`, and now and then passes `progress` the time reached.
     pub fn advance_to(&mut self, end: f64, progress: &mut dyn FnMut(f64)) -> Result<()> {
-        self.advance(end, f64::INFINITY, &mut |time| {
-            progress(time);
+        self.advance(end, f64::INFINITY, &mut |now| {
+            progress(now.time);
             false
         })
     }
@@ -87,7 +125,7 @@ impl Simulation {
         &mut self,
         end: f64,
         pause: f64,
-        should_stop: &mut dyn FnMut(f64) -> bool,
+        should_stop: &mut dyn FnMut(Progress<'_>) -> bool,
     ) -> Result<()> {
         let (start, ranks) = (Instant::now(), self.mesh.part.ranks);
         let interval = (WORK_BETWEEN_ALARMS * ranks.count / self.mesh.whole_node_count())
@@ -97,7 +135,7 @@ impl Simulation {
                 self.step_towards(end)?;
                 if self.clock.steps.is_multiple_of(interval) || self.clock.time == end {
                     self.check_alarm()?;
-                    if ranks.any(should_stop(self.clock.time)) {
+                    if ranks.any(should_stop(self.progress())) {
                         break;
                     }
                 }
@@ -111,53 +149,100 @@ impl Simulation {
     }
 
     fn step_towards(&mut self, end: f64) -> Result<()> {
-        let (clock, at_once) = (&mut self.clock, self.model.steps_at_once());
+        let (clock, at_once) = (&self.clock, self.model.steps_at_once());
         let stride = clock.dt * at_once as f64;
         // The last step may be shorter, but never by a mere rounding error.
         let slack = 1e-9 * stride + 4.0 * f64::EPSILON * end;
         let left = (end - clock.anchor) - clock.strides as f64 * stride;
-        if let Err(error) =
-            self.model.step(clock.time, if left < stride - slack { left } else { stride })
-        {
+        if let Err(error) = self.step(if left < stride - slack { left } else { stride }) {
             // A solver also fails on a state that has blown up, which is then the cause.
             if matches!(error, Error::Implicit(_)) {
                 self.check_alarm()?;
             }
             return Err(error);
         }
-        clock.steps += at_once;
+        let clock = &mut self.clock;
         clock.strides += 1;
         // Multiplied, not accumulated, so that the clock gathers no error.
         clock.time = clock.anchor + clock.strides as f64 * stride;
         if left <= stride + slack {
             (clock.time, clock.anchor, clock.strides) = (end, end, 0);
         }
-        if self.reviews_step && self.clock.steps.is_multiple_of(STEPS_BETWEEN_REVIEWS) {
-            self.survey()?;
-            if self.mesh.cell.is_some() || self.latest.stable_step < REVIEW_SHARE * self.clock.dt {
-                self.change_step(three_digits(self.latest.stable_step));
-            }
+        if clock.reviews.is_due(clock.steps) { self.review() } else { Ok(()) }
+    }
+
+    /// Leaves the time on the clock to the caller.
+    fn step(&mut self, stride: f64) -> Result<()> {
+        let (steps_per_filter, clock) = (self.steps_per_filter(), &mut self.clock);
+        self.model.step(clock.time, stride)?;
+        clock.steps += self.model.steps_at_once();
+        clock.unfiltered += stride;
+        if clock.steps.is_multiple_of(steps_per_filter) {
+            self.model.filter(std::mem::take(&mut clock.unfiltered))?;
         }
         Ok(())
     }
 
-    fn change_step(&mut self, dt: f64) {
-        self.clock = Clock { dt, anchor: self.clock.time, strides: 0, ..self.clock };
+    /// Sound keeps an explicit step short beside the wind's, but an IMEX step may not be.
+    fn steps_per_filter(&self) -> u64 {
+        let most = self.model.most_steps_per_filter();
+        let allowed = UNFILTERED_COURANT / (self.clock.wind_rate * self.clock.dt);
+        if self.implicit.is_none() { most } else { 1 << (allowed as u64).clamp(1, most).ilog2() }
+    }
+
+    /// Fits the step to the flow, unless it is given.
+    fn review(&mut self) -> Result<()> {
+        self.survey()?;
+        let (clock, stable) = (&mut self.clock, self.latest.stable_step);
+        let dt =
+            clock.reviews.review(clock.steps, stable, clock.dt, self.most_steps_between_reviews);
+        clock.wind_rate = self.latest.courant_rates.advective;
+        // Finite volumes have no factors to rebuild and no margin, so they follow the stable step.
+        let dt = if self.mesh.cell.is_some() { three_digits(stable) } else { dt };
+        if !self.dt_is_given && dt != clock.dt {
+            clock.change_step(dt);
+        }
+        if !self.dt_is_given && dt < COLLAPSED_STEP * self.first_stable_step {
+            let (time, wind) = (clock.time, self.latest.extremes.wind);
+            return Err(Error::Runaway { time, wind, dt, advice: self.advice() });
+        }
+        let is_due = |kept: Clock| self.clock.steps >= kept.steps + LEAST_STEPS_BETWEEN_COPIES;
+        if self.last_good.is_some_and(is_due) && self.range.is_sane(self.latest.extremes) {
+            self.keep_good_states()?;
+        }
+        Ok(())
+    }
+
+    /// Keeps a copy of this state, and from now on one of a later state every so often.
+    pub fn keep_good_states(&mut self) -> Result<()> {
+        self.last_good = Some(self.clock);
+        self.model.keep()
+    }
+
+    /// After a blow-up, goes back to the state that was last kept. Tells whether there is one.
+    pub fn revert(&mut self) -> Result<bool> {
+        let Some(clock) = self.last_good else { return Ok(false) };
+        self.model.revert()?;
+        self.clock = clock;
+        self.examine().map(|()| true)
     }
 
     /// Leaves the clock alone, so that a pause or a restart leaves no trace in it.
     fn examine(&mut self) -> Result<()> {
-        self.latest = self.model.survey(self.clock.time)?;
-        self.check_alarm()
+        let survey = self.model.survey(self.clock.time)?;
+        self.check_alarm()?;
+        self.latest = survey;
+        Ok(())
     }
 
-    /// Brings the state up to date, checks it, and notes its Courant numbers.
+    /// Brings the state up to date, checks it, and notes its Courant numbers and extremes.
     pub fn survey(&mut self) -> Result<()> {
         self.examine()?;
         let (dt, most, rates) = (self.clock.dt, &mut self.clock.courant, self.latest.courant_rates);
         most.horizontal = most.horizontal.max(dt * rates.horizontal);
         most.vertical = most.vertical.max(dt * rates.vertical);
         most.advective = most.advective.max(dt * rates.advective);
+        self.warnings.extend(self.range.check(&mut self.clock, self.latest.extremes));
         Ok(())
     }
 
@@ -165,67 +250,52 @@ impl Simulation {
         let Some((time, element, at)) = first_alarm(&mut *self.model, &self.mesh)? else {
             return Ok(());
         };
-        let (dt, stable) = (self.clock.dt, three_digits(self.first_stable_step));
-        let advice = if self.dt_is_given && dt > stable {
-            format!(
-                "`time.dt` = {dt} s is above the stable step of {stable} s, so lower it or leave it out"
-            )
-        } else {
-            "the flow may be under-resolved: add `method.viscosity` or `method.filter_rate`, or lower `time.dt`".to_owned()
-        };
         self.clock.time = time;
-        Err(Error::BlowUp { time, at, element, advice })
+        Err(Error::BlowUp { time, at, element, advice: self.advice() })
     }
 
-    /// Takes steps without waiting for the device or watching the state, for timing.
+    fn advice(&self) -> String {
+        // The latest survey may already be of the blow-up, and then says little of its cause.
+        let is_sane = self.range.is_sane(self.latest.extremes);
+        let stable = if is_sane { self.latest.stable_step } else { f64::INFINITY };
+        let given = self.dt_is_given.then_some([self.first_stable_step, stable]);
+        self.advice.after_blow_up(self.clock.dt, given)
+    }
+
+    fn progress(&self) -> Progress<'_> {
+        let rates = self.latest.courant_rates;
+        let rate = match self.implicit {
+            None => rates.horizontal.max(rates.vertical),
+            Some(Direction::Vertical) => rates.horizontal.max(rates.advective),
+            Some(Direction::All) => rates.advective,
+        };
+        Progress {
+            time: self.clock.time,
+            wind: self.latest.extremes.wind,
+            courant: self.clock.dt * rate,
+            warnings: &self.warnings,
+        }
+    }
+
+    /// Takes steps without waiting for the device or watching the state, for timing. Only a
+    /// multiple of [`Model::most_steps_per_filter`] has its fair share of the filter.
     pub fn queue_steps(&mut self, count: u64) -> Result<()> {
         let stride = self.clock.dt * self.model.steps_at_once() as f64;
         for _ in 0..count {
-            self.model.step(self.clock.time, stride)?;
+            self.step(stride)?;
             self.clock.time += stride;
         }
-        self.change_step(self.clock.dt);
+        self.clock.change_step(self.clock.dt);
         Ok(())
     }
 
-    /// `records` has the times of the output so far.
-    pub fn save(&mut self, case: &Case, path: &Path, records: &[f64]) -> Result<()> {
-        let (arrays, ranks) = (self.model.save()?, self.mesh.part.ranks);
-        let clock = Clock { last_step: self.model.last_step(), ..self.clock };
-        ranks.agree(checkpoint::write(
-            path,
-            &self.mesh.part,
-            self.identity(case),
-            clock,
-            records,
-            &arrays,
-        ))
+    /// What is doubtful in the set-up, and in the solution so far.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
-    /// Goes on from a checkpoint of the same case, and gives the times of its run's output.
-    pub fn restore(&mut self, case: &Case, mut checkpoint: Checkpoint) -> Result<Vec<f64>> {
-        let (identity, clock) = (self.identity(case), checkpoint.clock());
-        let loaded =
-            checkpoint.check(&identity, case.time.end).map_err(Error::from).and_then(|()| {
-                while let Some(array) = checkpoint.next_array(&self.mesh.part)? {
-                    // The others only speed up or serve a method that this run does not have.
-                    if !self.model.restore(&array, clock.last_step)? && array.name == "state" {
-                        return Err(checkpoint.damaged("its state has another shape").into());
-                    }
-                }
-                Ok(())
-            });
-        self.mesh.part.ranks.agree(loaded)?;
-        self.clock = clock;
-        if let Some(dt) = case.time.dt.filter(|&dt| dt != clock.dt) {
-            self.change_step(dt);
-        }
-        self.examine()?;
-        Ok(checkpoint.into_records())
-    }
-
-    fn identity(&self, case: &Case) -> Identity {
-        Identity::of(case, &self.mesh, self.latest.reference_mass)
+    pub fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
     }
 
     pub fn model(&self) -> &dyn Model {
@@ -266,6 +336,7 @@ impl Simulation {
         let (diagnostics, ranks) = (self.model.diagnostics()?, self.mesh.part.ranks);
         Ok(Summary {
             status,
+            warnings: self.warnings.clone(),
             time: self.clock.time,
             device: self.device.clone(),
             ranks: ranks.count,
@@ -304,11 +375,14 @@ fn first_alarm(model: &mut dyn Model, mesh: &Mesh) -> Result<Option<(f64, usize,
     Ok(first.map(|[time, element, x, y, z]| (time, element as usize, mesh.location_of([x, y, z]))))
 }
 
-/// Rounded down, so that devices whose arithmetic differs in the last bits take the same step.
-fn three_digits(step: f64) -> f64 {
-    if !step.is_normal() {
-        return step;
+/// The more of the step's limit is the wind's, the sooner the wind can outgrow it. Where sound is
+/// implicit in all directions, a forcing can do so in one step, and the survey costs little beside it.
+fn most_steps_between_reviews(case: &Case) -> u64 {
+    match case.implicit.map(|implicit| implicit.direction).filter(|_| case.time.dt.is_none()) {
+        Some(Direction::All) if case.physics().is_some() => 1,
+        Some(Direction::All) => 4,
+        Some(Direction::Vertical) => 16,
+        None if case.method.space == Space::Fv => 16,
+        None => 32,
     }
-    let exponent = step.log10().floor() as i32 - 2;
-    format!("{}e{exponent}", (step / 10f64.powi(exponent)).floor()).parse().unwrap_or(step)
 }

@@ -1,5 +1,9 @@
 //! The hydrostatic atmosphere at rest from which the solver's variables depart.
 
+mod layers;
+
+pub use layers::{column_spans, unresolved_layer};
+
 use crate::case::{Case, Constants, Profile};
 use crate::import::Sounding;
 use crate::mesh::{Mesh, dot};
@@ -10,6 +14,7 @@ pub struct Reference {
     profile: Profile,
     /// At each level of a sounding.
     exners: Vec<f64>,
+    has_columns: bool,
 }
 
 /// The reference state at one height.
@@ -44,8 +49,10 @@ pub enum ReferenceError {
         "with gravity, periodic sides must be level, but `mesh.warp` puts them {0} m apart in z"
     )]
     UnevenPeriodicSides(f64),
-    #[error("{}: the sounding runs from z = 0 to {top} m, but the mesh from {ground} to {lid} m", file.display())]
-    BeyondSounding { file: std::path::PathBuf, top: f64, ground: f64, lid: f64 },
+    #[error(
+        "{label}: the sounding runs from z = 0 to {top} m, but the mesh from {ground} to {lid} m"
+    )]
+    BeyondSounding { label: String, top: f64, ground: f64, lid: f64 },
 }
 
 impl Reference {
@@ -53,7 +60,12 @@ impl Reference {
     pub fn of(case: &Case) -> Self {
         let mut constants = case.constants;
         constants.inverse_square_gravity &= case.mesh.is_sphere();
-        let mut reference = Self { constants, profile: case.reference.clone(), exners: Vec::new() };
+        let mut reference = Self {
+            constants,
+            profile: case.reference.clone(),
+            exners: Vec::new(),
+            has_columns: case.mesh.has_columns(),
+        };
         if let Profile::Sounding(sounding) = &case.reference {
             let ratio = sounding.surface_pressure / constants.reference_pressure;
             reference.exners.push(ratio.powf(1.0 - 1.0 / constants.gamma));
@@ -93,7 +105,7 @@ impl Reference {
             let top = sounding.levels[sounding.levels.len() - 1].height;
             if ground < -1e-6 || lid > top + 1e-6 {
                 return Err(ReferenceError::BeyondSounding {
-                    file: sounding.file.clone(),
+                    label: sounding.source.label().display().to_string(),
                     top,
                     ground,
                     lid,
