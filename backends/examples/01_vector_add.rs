@@ -4,13 +4,8 @@ use foehn_backends::{Device, Result, kernel};
 
 #[kernel]
 fn add(x: &[f32], y: &[f32], sum: &mut [f32]) {
-    for block in outer(sum.len().div_ceil(256)) {
-        for item in inner(256) {
-            let i = block * 256 + item;
-            if i < sum.len() {
-                sum[i] = x[i] + y[i];
-            }
-        }
+    for i in outer(sum.len()) {
+        sum[i] = x[i] + y[i];
     }
 }
 

@@ -7,7 +7,7 @@ use crate::launch::Kernel;
 use crate::number::Number;
 use crate::profile::Recorder;
 use crate::variant::{Math, Settings, Target, Variant};
-use foehn_kernel_dsl::{GenericArgument, Item, ScalarType, ir};
+use foehn_kernel_dsl::{GenericArgument, Item, Processor, ScalarType, ir};
 use rayon::prelude::*;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -198,7 +198,9 @@ impl Device {
     fn specialise<K>(&self, variant: &Variant<K>) -> Result<ir::Kernel> {
         let (info, mut variant) = (self.info(), variant.clone());
         variant.settings.unchecked &= info.kind != DeviceKind::Check;
-        let kernel = variant.specialise(self.target(), self.0.driver.has_fast_fma())?;
+        let (target, is_interpreted) = (self.target(), info.kind == DeviceKind::Check);
+        let processor = if is_interpreted { Processor::Interpreter } else { target.processor() };
+        let kernel = variant.specialise_for(target, processor, self.0.driver.has_fast_fma())?;
         match info.shortfall(&kernel, &variant.settings) {
             Some((need, limit)) => {
                 Err(Error::Limit { kernel: kernel.name, device: info.to_string(), need, limit })
@@ -218,7 +220,7 @@ impl Device {
     pub(crate) fn report_fault(&self) -> Result<()> {
         let Some(report) = self.0.driver.take_fault()? else { return Ok(()) };
         match lock(&self.0.kernels).get(report.kernel_id as usize - 1) {
-            Some(kernel) => Err(fault_error(kernel, report.fault, report.index, report.limit, "")),
+            Some(kernel) => Err(fault_error(kernel, report.fault, &report.values, "")),
             None => Err(Error::driver(
                 &self.info().name,
                 "a kernel",
@@ -251,9 +253,13 @@ impl Device {
         Ok(queue)
     }
 
+    pub(crate) fn is(&self, other: &Device) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// Refuses `what` unless its device is this very one.
     pub(crate) fn owns(&self, other: &Device, operation: &str, what: &str) -> Result<()> {
-        if Arc::ptr_eq(&self.0, &other.0) {
+        if self.is(other) {
             return Ok(());
         }
         let problem = format!(

@@ -2,9 +2,11 @@
 
 use crate::device::DeviceInfo;
 use crate::error::{Error, Result};
+use crate::foreign::{RawMemory, RawStream};
 use crate::variant::{Settings, Target};
 use foehn_kernel_dsl::{Constant, ScalarType, ir};
 use std::any::Any;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,6 +16,25 @@ pub(crate) type Handle = dyn Any + Send + Sync;
 /// The driver's own type behind `handle`. The callers have checked that the devices match.
 pub(crate) fn own<T: 'static>(handle: &Handle) -> &T {
     handle.downcast_ref().expect("a handle goes back only to the driver that made it")
+}
+
+/// A run of bytes within one of a driver's allocations.
+#[derive(Clone, Copy)]
+pub(crate) struct Region<'a> {
+    pub memory: &'a Handle,
+    pub offset: usize,
+    pub bytes: usize,
+}
+
+impl<'a> Region<'a> {
+    /// The `bytes` from `offset` on, which must be within this region.
+    pub fn part(self, offset: usize, bytes: usize) -> Region<'a> {
+        Region { memory: self.memory, offset: self.offset + offset, bytes }
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.offset..self.offset + self.bytes
+    }
 }
 
 pub(crate) trait Driver: Send + Sync {
@@ -38,9 +59,19 @@ pub(crate) trait Driver: Send + Sync {
     /// Zeroed host memory that the device can copy to and from asynchronously.
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>>;
 
-    /// Where `memory` starts, if it is the host's and every operation on it ends before it returns.
-    fn host_address(&self, _memory: &Handle) -> Option<*mut u8> {
+    /// Where `region` starts, if other code can reach it. Only a driver whose every operation ends
+    /// before it returns may give, or adopt, [`RawMemory::Host`].
+    fn raw_memory(&self, _region: Region<'_>) -> Option<RawMemory> {
         None
+    }
+
+    /// A handle that does not free `memory`, or `None` if that is not of this driver's kind. For an
+    /// OpenCL object, `bytes` and the handle's offsets count from its start.
+    ///
+    /// # Safety
+    /// `memory` must be valid for `bytes` until the handle is dropped.
+    unsafe fn adopt(&self, _memory: RawMemory, _bytes: usize) -> Result<Option<Box<Handle>>> {
+        Ok(None)
     }
 
     /// The kernel has passed the checks against [`DeviceInfo`]. `id` is never zero.
@@ -60,34 +91,23 @@ pub(crate) trait Driver: Send + Sync {
     }
 }
 
-/// An in-order stream of work. Offsets and sizes are in bytes, within range and not zero.
+/// An in-order stream of work. The regions that it copies are not empty.
 pub(crate) trait Queue: Send + Sync {
     /// # Safety
-    /// `from` must stay valid and unchanged until the queue has done the copy.
-    unsafe fn upload(
-        &self,
-        to: &Handle,
-        offset: usize,
-        from: *const u8,
-        bytes: usize,
-    ) -> Result<()>;
+    /// `from` must hold the region's bytes, and stay unchanged until the queue has done the copy.
+    unsafe fn upload(&self, to: Region<'_>, from: *const u8) -> Result<()>;
 
     /// # Safety
-    /// `to` must stay valid and untouched until the queue has done the copy.
-    unsafe fn download(
-        &self,
-        from: &Handle,
-        offset: usize,
-        to: *mut u8,
-        bytes: usize,
-    ) -> Result<()>;
+    /// `to` must have room for the region, and stay untouched until the queue has done the copy.
+    unsafe fn download(&self, from: Region<'_>, to: *mut u8) -> Result<()>;
 
-    /// The two allocations differ, and the caller has `to` to itself.
-    fn copy(&self, from: &Handle, to: &Handle, bytes: usize) -> Result<()>;
+    /// The regions are of one size and do not overlap, though they may be of one allocation. The
+    /// caller has `to` to itself.
+    fn copy(&self, from: Region<'_>, to: Region<'_>) -> Result<()>;
 
     /// # Safety
     /// The arguments must match the program's parameters in kind, type and length, and the caller
-    /// must have to itself each allocation that the program writes.
+    /// must have to itself each region that the program writes.
     unsafe fn launch(&self, program: &Handle, launch: &Launch<'_>) -> Result<()>;
 
     fn record(&self) -> Result<Box<dyn Marker>>;
@@ -96,6 +116,10 @@ pub(crate) trait Queue: Send + Sync {
     fn wait_for(&self, marker: &dyn Marker) -> Result<()>;
 
     fn synchronize(&self) -> Result<()>;
+
+    fn raw(&self) -> RawStream {
+        RawStream::Immediate
+    }
 }
 
 /// A point in a queue.
@@ -122,7 +146,7 @@ pub(crate) struct Launch<'a> {
     pub blocks: u64,
     /// A scalar's bits, or an array's [`ir::Op::Length`].
     pub words: &'a [u64],
-    pub memories: &'a [Option<&'a Handle>],
+    pub memories: &'a [Option<Region<'a>>],
 }
 
 impl Launch<'_> {
@@ -141,25 +165,39 @@ impl Launch<'_> {
     }
 }
 
-/// Waits for the bits of `count` values of a buffer from `start` on, which must be within it.
+/// The bits of a value that is stored in these 1, 2, 4 or 8 bytes.
+pub(crate) fn load_bits(value: &[u8]) -> u64 {
+    match value.len() {
+        1 => value[0].into(),
+        2 => bytemuck::pod_read_unaligned::<u16>(value).into(),
+        4 => bytemuck::pod_read_unaligned::<u32>(value).into(),
+        _ => bytemuck::pod_read_unaligned(value),
+    }
+}
+
+/// The inverse of [`load_bits`].
+pub(crate) fn store_bits(value: &mut [u8], bits: u64) {
+    match value.len() {
+        1 => value[0] = bits as u8,
+        2 => value.copy_from_slice(&(bits as u16).to_ne_bytes()),
+        4 => value.copy_from_slice(&(bits as u32).to_ne_bytes()),
+        _ => value.copy_from_slice(&bits.to_ne_bytes()),
+    }
+}
+
+/// Waits for the bits of each value in `from`.
 pub(crate) fn read_bits(
     queue: &dyn Queue,
-    from: &Handle,
+    from: Region<'_>,
     element: ScalarType,
-    start: usize,
-    count: usize,
 ) -> Result<Vec<u64>> {
-    let (size, mut bytes) = (element.bytes(), vec![0u8; count * element.bytes()]);
-    if count > 0 {
+    let mut bytes = vec![0u8; from.bytes];
+    if from.bytes > 0 {
         // SAFETY: `bytes` is left alone until the queue has been synchronised.
-        unsafe { queue.download(from, start * size, bytes.as_mut_ptr(), bytes.len())? };
+        unsafe { queue.download(from, bytes.as_mut_ptr())? };
         queue.synchronize()?;
     }
-    let bits = |value: &[u8]| match size {
-        8 => bytemuck::pod_read_unaligned::<u64>(value),
-        _ => bytemuck::pod_read_unaligned::<u32>(value).into(),
-    };
-    Ok(bytes.chunks_exact(size).map(bits).collect())
+    Ok(bytes.chunks_exact(element.bytes()).map(load_bits).collect())
 }
 
 /// A failed [`ir::Statement::Check`].
@@ -167,43 +205,44 @@ pub(crate) fn read_bits(
 pub(crate) struct Report {
     pub kernel_id: u32,
     pub fault: usize,
-    pub index: u64,
-    pub limit: u64,
+    pub values: [u64; ir::FAULT_VALUES],
 }
 
 impl Report {
     /// The size of the record that the GPU templates' `fail` writes, in 32-bit words.
-    pub const WORDS: usize = 6;
+    pub const WORDS: usize = 2 + 2 * ir::FAULT_VALUES;
 
     pub fn from_words(words: [u32; Self::WORDS]) -> Option<Report> {
         let wide = |low: usize| u64::from(words[low]) | u64::from(words[low + 1]) << 32;
         (words[0] != 0).then(|| Report {
             kernel_id: words[0],
             fault: words[1] as usize,
-            index: wide(2),
-            limit: wide(4),
+            values: std::array::from_fn(|position| wide(2 + 2 * position)),
         })
     }
 }
 
 /// The error for the check numbered `fault`. `who` names the work-item, where that is known.
-pub(crate) fn fault_error(
-    kernel: &ir::Kernel,
-    fault: usize,
-    index: u64,
-    limit: u64,
-    who: &str,
-) -> Error {
+pub(crate) fn fault_error(kernel: &ir::Kernel, fault: usize, values: &[u64], who: &str) -> Error {
     let (problem, place) = match kernel.faults.get(fault) {
-        Some(ir::Fault { array: Some(array), site }) => (
-            format!("index {index} is out of range for `{array}`, whose extent is {limit}"),
-            kernel.sites[site.0].excerpt(),
-        ),
-        Some(ir::Fault { array: None, site }) => (
-            "an integer division is by zero, or overflows".to_owned(),
-            kernel.sites[site.0].excerpt(),
-        ),
+        Some(ir::Fault { text, site }) => (text.render(values), kernel.sites[site.0].excerpt()),
         None => ("its fault record was overwritten".to_owned(), String::new()),
     };
     Error::Fault { kernel: kernel.name.clone(), problem: problem + who, place }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{load_bits, store_bits};
+
+    #[test]
+    fn values_of_each_width_keep_their_low_bits() {
+        for (width, expected) in
+            [(1, 0x88), (2, 0x8788), (4, 0x8586_8788), (8, 0x8182_8384_8586_8788)]
+        {
+            let mut bytes = [0; 9];
+            store_bits(&mut bytes[1..=width], 0x8182_8384_8586_8788);
+            assert_eq!(load_bits(&bytes[1..=width]), expected);
+        }
+    }
 }

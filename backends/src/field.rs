@@ -66,7 +66,7 @@ impl<T: Number> Field<T> {
         let mut stored = vec![T::default(); blocks.len()];
         self.values.read(blocks.start, &mut stored)?;
         let mut values = Vec::with_capacity(elements.len() * self.element_len());
-        self.shape.for_each_position(&self.values.storage.device, elements, |position| {
+        self.shape.for_each_position(self.values.storage.device(), elements, |position| {
             values.push(stored[position - blocks.start])
         });
         Ok(values)
@@ -89,7 +89,7 @@ impl<T: Number> Field<T> {
             self.values.read(blocks.start, &mut stored)?;
         }
         let mut next = 0;
-        self.shape.for_each_position(&self.values.storage.device, elements, |position| {
+        self.shape.for_each_position(self.values.storage.device(), elements, |position| {
             stored[position - blocks.start] = values[next];
             next += 1;
         });

@@ -30,10 +30,6 @@ impl HostMemory {
         }
         Ok(HostMemory { pages: pages.into(), offset })
     }
-
-    pub fn bytes(&self) -> usize {
-        self.pages.len() - self.offset
-    }
 }
 
 impl HostBytes for HostMemory {

@@ -1,22 +1,26 @@
 //! Launching a compiled kernel: every argument is checked against its parameter first.
 
-use crate::buffer::{Buffer, Storage};
+use crate::buffer::{Buffer, Slice, Storage};
 use crate::device::{Compiled, Device, lock};
 use crate::driver::{Launch, Queue};
+use crate::element::{self, Element};
 use crate::error::{Error, Result};
 use crate::field::{Field, FieldShape};
+use crate::log;
 use crate::number::{Number, Scalar};
 use crate::stream::Stream;
 use crate::tune::Rehearsal;
 use crate::variant::Generic;
+use crate::view::{View, ViewMut};
 use foehn_kernel_dsl::ir::{BLOCK_LIMIT, Memory, Parameter, Shape, Space};
-use foehn_kernel_dsl::{Constant, GenericArgument, ScalarType};
+use foehn_kernel_dsl::{Constant, GenericArgument, Layout, Record, ScalarType};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::{Arc, Mutex};
 
 /// One argument of an untyped launch: make it with `into()` from a number, a `bool`, or a
-/// reference to a [`Buffer`] or [`Field`]. The borrows are what keeps arguments from aliasing.
+/// reference to a [`Buffer`], a view or a [`Field`]. The borrows are what keeps arguments from
+/// aliasing.
 pub struct Argument<'a> {
     given: Given<'a>,
     /// Two threads must not launch with the same mutable borrow.
@@ -25,13 +29,71 @@ pub struct Argument<'a> {
 
 enum Given<'a> {
     Scalar(Constant),
-    Memory { storage: &'a Storage, element: ScalarType, mutable: bool, field: Option<FieldShape> },
+    Memory {
+        storage: &'a Storage,
+        len: usize,
+        element: Elements<'a>,
+        mutable: bool,
+        field: Option<FieldShape>,
+    },
+}
+
+/// What a buffer holds. A number, the usual case, needs no allocation to describe.
+#[derive(Clone, Copy)]
+enum Elements<'a> {
+    Scalar(ScalarType),
+    Typed(fn() -> Record),
+    Untyped(&'a Record),
+}
+
+impl Elements<'_> {
+    fn are(self, record: &Record) -> bool {
+        match self {
+            Elements::Scalar(ty) => record.scalars == [(ty, 0)],
+            _ => self.record() == *record,
+        }
+    }
+
+    fn record(self) -> Record {
+        match self {
+            Elements::Scalar(ty) => Layout::Scalar(ty).record(),
+            Elements::Typed(record) => record(),
+            Elements::Untyped(record) => record.clone(),
+        }
+    }
 }
 
 impl<'a> Argument<'a> {
-    fn memory<T: Number>(buffer: &'a Buffer<T>, mutable: bool, field: Option<FieldShape>) -> Self {
+    pub(crate) fn scalar(value: Constant) -> Self {
+        Argument { given: Given::Scalar(value), not_sync: PhantomData }
+    }
+
+    /// `bytes` as the elements of `memory`.
+    pub(crate) fn untyped(
+        bytes: &'a mut Buffer<u8>,
+        memory: &'a Memory,
+        field: Option<FieldShape>,
+    ) -> Self {
+        let (len, element) =
+            (bytes.len() / memory.record.bytes as usize, Elements::Untyped(&memory.record));
+        let mutable = matches!(memory.space, Space::Global { mutable: true, .. });
         Argument {
-            given: Given::Memory { storage: &buffer.storage, element: T::TYPE, mutable, field },
+            given: Given::Memory { storage: &bytes.storage, len, element, mutable, field },
+            not_sync: PhantomData,
+        }
+    }
+
+    fn memory<T: Element>(buffer: &'a Slice<T>, mutable: bool, field: Option<FieldShape>) -> Self {
+        let (storage, len) = (&buffer.storage, buffer.len());
+        Argument {
+            given: Given::Memory {
+                storage,
+                len,
+                element: T::__SCALAR
+                    .map_or(Elements::Typed(element::record::<T>), Elements::Scalar),
+                mutable,
+                field,
+            },
             not_sync: PhantomData,
         }
     }
@@ -39,20 +101,28 @@ impl<'a> Argument<'a> {
 
 impl<T: Scalar> From<T> for Argument<'_> {
     fn from(value: T) -> Self {
-        Argument { given: Given::Scalar(value.constant()), not_sync: PhantomData }
+        Argument::scalar(value.constant())
     }
 }
 
-impl<'a, T: Number> From<&'a Buffer<T>> for Argument<'a> {
-    fn from(buffer: &'a Buffer<T>) -> Self {
-        Argument::memory(buffer, false, None)
-    }
+macro_rules! arguments_from_slices {
+    ($($from:ty, $mutable:literal;)+) => {$(
+        impl<'a, T: Element> From<$from> for Argument<'a> {
+            fn from(values: $from) -> Self {
+                Argument::memory(values, $mutable, None)
+            }
+        }
+    )+};
 }
 
-impl<'a, T: Number> From<&'a mut Buffer<T>> for Argument<'a> {
-    fn from(buffer: &'a mut Buffer<T>) -> Self {
-        Argument::memory(buffer, true, None)
-    }
+arguments_from_slices! {
+    &'a Buffer<T>, false;
+    &'a mut Buffer<T>, true;
+    &'a Slice<T>, false;
+    &'a mut Slice<T>, true;
+    &'a View<'_, T>, false;
+    &'a ViewMut<'_, T>, false;
+    &'a mut ViewMut<'_, T>, true;
 }
 
 impl<'a, T: Number> From<&'a Field<T>> for Argument<'a> {
@@ -67,46 +137,26 @@ impl<'a, T: Number> From<&'a mut Field<T>> for Argument<'a> {
     }
 }
 
-/// A value that a launch passes as its scalars, in order.
-pub trait ByValue {
-    /// Appends the scalars.
-    fn push_to(&self, arguments: &mut Vec<Argument<'_>>);
+/// A struct that holds buffers or fields.
+pub trait Holder {
+    /// Appends its parts in order.
+    fn lend<'b>(&'b mut self, arguments: &mut Vec<Argument<'b>>);
+
+    /// The same, with all its memory read-only.
+    fn show<'b>(&'b self, arguments: &mut Vec<Argument<'b>>);
 }
 
-/// `value` as the argument for a `const` parameter.
-pub fn generic(value: &impl ByValue) -> Generic {
+/// Appends the scalars of `value`.
+pub fn push_value(value: &impl Element, arguments: &mut Vec<Argument<'_>>) {
+    value.__write(&mut |scalar| arguments.push(Argument::scalar(scalar)));
+}
+
+/// `values` as the argument for a `const` parameter.
+pub fn generic(values: &[impl Element]) -> Generic {
     let mut scalars = Vec::new();
-    value.push_to(&mut scalars);
-    let constant = |argument: Argument<'_>| match argument.given {
-        Given::Scalar(constant) => Some(constant),
-        Given::Memory { .. } => None,
-    };
-    Generic(GenericArgument::Constant(scalars.into_iter().filter_map(constant).collect()))
+    values.iter().for_each(|value| value.__write(&mut |scalar| scalars.push(scalar)));
+    Generic(GenericArgument::Constant(scalars))
 }
-
-impl<T: Scalar> ByValue for T {
-    fn push_to(&self, arguments: &mut Vec<Argument<'_>>) {
-        arguments.push((*self).into());
-    }
-}
-
-impl<T: ByValue, const N: usize> ByValue for [T; N] {
-    fn push_to(&self, arguments: &mut Vec<Argument<'_>>) {
-        self.iter().for_each(|element| element.push_to(arguments));
-    }
-}
-
-macro_rules! tuples_by_value {
-    ($(($($part:ident $position:tt)+))+) => {$(
-        impl<$($part: ByValue),+> ByValue for ($($part,)+) {
-            fn push_to(&self, arguments: &mut Vec<Argument<'_>>) {
-                $(self.$position.push_to(arguments);)+
-            }
-        }
-    )+};
-}
-
-tuples_by_value! { (A 0) (A 0 B 1) (A 0 B 1 C 2) (A 0 B 1 C 2 D 3) (A 0 B 1 C 2 D 3 E 4) (A 0 B 1 C 2 D 3 E 4 F 5) }
 
 /// A compiled kernel whose arguments are checked at run time. `#[kernel]` wraps one in a typed
 /// launcher.
@@ -125,6 +175,10 @@ impl Kernel {
 
     pub(crate) fn rehearsed(self, rehearsal: Arc<Mutex<Rehearsal>>) -> Kernel {
         Kernel { rehearsal: Some(rehearsal), ..self }
+    }
+
+    pub(crate) fn device(&self) -> &Device {
+        &self.device
     }
 
     pub(crate) fn compiled(&self) -> &Arc<Compiled> {
@@ -147,22 +201,19 @@ impl Kernel {
         let kernel = &*self.compiled.ir;
         let refuse =
             |problem: String| Error::argument(format!("launching `{}`", kernel.name), problem);
-        if arguments.len() != kernel.parameters.len() {
-            return Err(refuse(format!(
-                "it takes {} arguments, found {}",
-                kernel.parameters.len(),
-                arguments.len()
-            )));
+        let count = kernel.parameters.len() - usize::from(!kernel.prints.is_empty());
+        if arguments.len() != count {
+            return Err(refuse(format!("it takes {count} arguments, found {}", arguments.len())));
         }
         let mut rehearsal = self.rehearsal.as_deref().map(lock);
         if let Some(rehearsal) = &mut rehearsal {
             rehearsal.note_sizes(arguments.iter().filter_map(|argument| match argument.given {
                 Given::Scalar(value) => value.ty().is_integer().then(|| value.bits()),
-                Given::Memory { storage, .. } => Some(storage.len as u64),
+                Given::Memory { len, .. } => Some(len as u64),
             }));
             for argument in arguments {
-                if let Given::Memory { storage, element, mutable: true, field } = argument.given {
-                    rehearsal.protect(storage, element, field)?;
+                if let Given::Memory { storage, element, mutable, field, .. } = argument.given {
+                    rehearsal.protect(storage, element.record().word(), mutable, field)?;
                 }
             }
         }
@@ -180,14 +231,19 @@ impl Kernel {
                     let memory = kernel.memory(*id);
                     let (length, storage) = fit(memory, given)
                         .map_err(|problem| refuse(format!("`{}` {problem}", memory.name)))?;
-                    self.device.owns(&storage.device, &kernel.name, &memory.name)?;
-                    let stand_in = rehearsal.as_ref().and_then(|known| known.stand_in(storage));
-                    (length, Some(&*stand_in.unwrap_or(storage).memory))
+                    self.device.owns(storage.device(), &kernel.name, &memory.name)?;
+                    let stand_in = rehearsal
+                        .as_ref()
+                        .and_then(|known| known.stand_in(storage, memory.element));
+                    (length, Some(stand_in.unwrap_or(storage.region())))
                 }
             };
             words.push(word);
             memories.push(memory);
         }
+        let log = (!kernel.prints.is_empty()).then(|| log::new(&self.device)).transpose()?;
+        words.extend(log.as_ref().map(|log| log.len() as u64));
+        memories.extend(log.as_ref().map(|log| Some(log.storage.region())));
         match kernel.block_count(&words) {
             None => Err(refuse("its number of blocks divides by zero".to_owned())),
             Some(0) => Ok(()),
@@ -201,7 +257,13 @@ impl Kernel {
                 if let Some(recorder) = &mut *lock(self.device.recorder()) {
                     return recorder.record(&self.device, queue, &self.compiled, &launch, run);
                 }
-                run()
+                // What was printed before a fault may explain it. A rehearsal prints nothing.
+                let outcome = run();
+                let printed = log
+                    .as_ref()
+                    .filter(|_| rehearsal.is_none())
+                    .map(|log| log::print(kernel, queue, log));
+                outcome.and(printed.unwrap_or(Ok(())))
             }
         }
     }
@@ -211,18 +273,19 @@ impl Kernel {
 fn fit<'a>(memory: &Memory, given: &Given<'a>) -> std::result::Result<(u64, &'a Storage), String> {
     let (
         &Space::Global { mutable: written, shape },
-        &Given::Memory { storage, element, mutable, field },
+        &Given::Memory { storage, len, element, mutable, field },
     ) = (&memory.space, given)
     else {
         return Err("must be a buffer or field, not a number".to_owned());
     };
-    if element != memory.element {
-        return Err(format!("must hold {}, not {element}", memory.element));
+    if !element.are(&memory.record) {
+        return Err(format!("must hold {}, not {}", memory.record, element.record()));
     }
     if written && !mutable {
         return Err("is written, so it must be passed as `&mut`".to_owned());
     }
-    let (len, stride) = (storage.len as u64, shape.stride());
+    let (len, stride) =
+        (len as u64, shape.stride() * memory.element.bytes() as u64 / memory.record.bytes);
     match (shape, field) {
         (Shape::Rows { .. }, Some(_)) => Err("must be a buffer, not a field".to_owned()),
         (Shape::Field { .. }, None) => Err("must be a field, not a buffer".to_owned()),

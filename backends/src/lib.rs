@@ -7,20 +7,15 @@
 //! use foehn_backends::{Device, kernel};
 //!
 //! #[kernel]
-//! fn axpy<T: Real, const ITEMS: usize>(a: T, x: &[T], y: &mut [T]) {
-//!     for block in outer(y.len().div_ceil(ITEMS)) {
-//!         for item in inner(ITEMS) {
-//!             let i = block * ITEMS + item;
-//!             if i < y.len() {
-//!                 y[i] += a * x[i];
-//!             }
-//!         }
+//! fn axpy<T: Real>(a: T, x: &[T], y: &mut [T]) {
+//!     for i in outer(y.len()) {
+//!         y[i] += a * x[i];
 //!     }
 //! }
 //!
 //! # fn main() -> foehn_backends::Result<()> {
 //! let device = Device::open("auto")?;
-//! let axpy = device.compile(&axpy::<f32>::with(256))?;
+//! let axpy = device.compile(&axpy::<f32>::with())?;
 //! let x = device.upload(&[1.0, 2.0, 3.0])?;
 //! let mut y = device.upload(&[10.0, 20.0, 30.0])?;
 //! axpy.launch(2.0, &x, &mut y)?;
@@ -40,49 +35,57 @@ mod cuda;
 mod device;
 mod discovery;
 mod driver;
+mod editor;
+mod element;
 mod error;
 mod field;
+mod foreign;
 mod host_memory;
 mod kernel_file;
 mod launch;
+mod log;
 mod number;
 mod opencl;
 mod profile;
 mod reduce;
 mod resources;
+mod samples;
+mod scan;
 mod stream;
 mod tune;
 mod variant;
+mod view;
 
-pub use buffer::Buffer;
+pub use buffer::{Buffer, Slice};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use discovery::Survey;
+pub use element::Element;
 pub use error::{Error, Result};
 pub use field::{Field, FieldShape};
 pub use foehn_kernel_macros::{device, kernel};
+pub use foreign::{RawMemory, RawStream};
+pub use half::f16;
 pub use kernel_file::KernelFile;
 pub use launch::{Argument, Kernel};
 pub use number::{Number, Real, Scalar};
 pub use profile::{KernelCost, Profile, Roofline};
 pub use resources::Resources;
+pub use samples::Samples;
 pub use stream::{Event, Pinned, Stream, Transfer};
 pub use tune::{Answer, Choice, Trial, Tuned, Tuner, Verdict};
 pub use variant::{Generic, Math, Target, Variant};
+pub use view::{View, ViewMut};
 
 /// What the macros' output refers to. Not part of the interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::launch::{ByValue, generic};
+    pub use crate::element::{Bits, Known, write_zeros};
+    pub use crate::launch::{Holder, generic, push_value};
     pub use crate::variant::Embedded;
+    pub use foehn_kernel_dsl::{Constant, Layout};
     pub use foehn_kernel_macros::link;
 
-    #[diagnostic::on_unimplemented(
-        message = "this kernel code uses a name that is not marked `#[device]`",
-        label = "uses the name that rustc reports as a missing macro",
-        note = "put `#[device]` on that function, struct or constant, and import it as usual",
-        note = "device functions cannot call one another in a cycle"
-    )]
-    pub trait Linked {}
-
-    pub const fn linked<T: Linked>() {}
+    pub mod editor {
+        pub use crate::editor::*;
+    }
 }

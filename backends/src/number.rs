@@ -1,5 +1,6 @@
 //! The Rust types that cross between the host and a kernel.
 
+use crate::element::Element;
 use foehn_kernel_dsl::{Constant, ScalarType};
 use std::fmt::Debug;
 
@@ -12,11 +13,11 @@ pub(crate) mod sealed {
 
 /// A number or a `bool`: what a kernel takes by value or as a constant.
 pub trait Scalar:
-    sealed::Sealed + Copy + Debug + Default + PartialOrd + Send + Sync + 'static
+    sealed::Sealed + Element + Copy + Debug + Default + PartialOrd + Send + Sync + 'static
 {
 }
 
-/// What device memory holds: `i32`, `u32`, `i64`, `u64`, `usize`, `f32` or `f64`.
+/// What kernels compute with: `i32`, `u32`, `i64`, `u64`, `isize`, `usize`, `f32` or `f64`.
 pub trait Number: Scalar + bytemuck::Pod {}
 
 /// `f32` or `f64`.
@@ -42,7 +43,25 @@ macro_rules! scalars {
 
 scalars! {
     bool => Bool, i32 => I32 + Number, u32 => U32 + Number, i64 => I64 + Number, u64 => U64 + Number,
-    usize => U64 + Number, f32 => F32 + Number, f64 => F64 + Number,
+    isize => I64 + Number, usize => U64 + Number, f32 => F32 + Number, f64 => F64 + Number,
+}
+
+macro_rules! narrow {
+    ($($rust:ty => $ty:ident, |$value:ident| $bits:expr;)+) => {$(
+        impl sealed::Sealed for $rust {
+            const TYPE: ScalarType = ScalarType::$ty;
+            fn constant(self) -> Constant {
+                let $value = self;
+                u32::from($bits).into()
+            }
+        }
+    )+};
+}
+
+narrow! {
+    u8 => U8, |value| value;
+    u16 => U16, |value| value;
+    half::f16 => F16, |value| value.to_bits();
 }
 
 const _: () = assert!(usize::BITS == 64, "foehn needs a 64-bit host");

@@ -1,7 +1,7 @@
 //! Reductions of whole buffers. The order of operations depends only on the length, so a result
 //! has the same bits on every device and at any thread count.
 
-use crate::buffer::Buffer;
+use crate::buffer::Slice;
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::number::Number;
@@ -47,28 +47,22 @@ fn fold<
     partial: &mut [T],
 ) {
     for block in outer(partial.len()) {
-        let mut own = private(1);
-        for _ in inner(ITEMS) {
-            own[0] = NEUTRAL;
-        }
+        #[private]
+        let mut own = NEUTRAL;
         for row in 0..ROWS {
             for item in inner(ITEMS) {
                 let i = (block * ROWS + row) * ITEMS + item;
                 if i < x.len() {
-                    own[0] = combine(MIN, MAX, own[0], if PRODUCTS { x[i] * y[i] } else { x[i] });
+                    own = combine(MIN, MAX, own, if PRODUCTS { x[i] * y[i] } else { x[i] });
                 }
             }
         }
-        let mut all = shared(ITEMS);
-        for item in inner(ITEMS) {
-            all[item] = own[0];
-        }
         partial[block] = if MIN {
-            all.block_min()
+            own.block_min()
         } else if MAX {
-            all.block_max()
+            own.block_max()
         } else {
-            all.block_sum()
+            own.block_sum()
         };
     }
 }
@@ -76,12 +70,12 @@ fn fold<
 impl Device {
     /// The sum of the values. Like the other reductions, it runs on the device's own stream and
     /// waits for the result. Integers wrap.
-    pub fn sum<T: Number>(&self, values: &Buffer<T>) -> Result<T> {
+    pub fn sum<T: Number>(&self, values: &Slice<T>) -> Result<T> {
         self.fold(Fold::Sum, values, values)
     }
 
     /// The sum of the products of two buffers of the same length.
-    pub fn dot<T: Number>(&self, x: &Buffer<T>, y: &Buffer<T>) -> Result<T> {
+    pub fn dot<T: Number>(&self, x: &Slice<T>, y: &Slice<T>) -> Result<T> {
         if x.len() != y.len() {
             return Err(Error::argument(
                 "a dot product",
@@ -92,16 +86,16 @@ impl Device {
     }
 
     /// The least value that is not a NaN. If there is none: infinity, or the greatest integer.
-    pub fn min<T: Number>(&self, values: &Buffer<T>) -> Result<T> {
+    pub fn min<T: Number>(&self, values: &Slice<T>) -> Result<T> {
         self.fold(Fold::Min, values, values)
     }
 
     /// The greatest value that is not a NaN. If there is none: minus infinity, or the least integer.
-    pub fn max<T: Number>(&self, values: &Buffer<T>) -> Result<T> {
+    pub fn max<T: Number>(&self, values: &Slice<T>) -> Result<T> {
         self.fold(Fold::Max, values, values)
     }
 
-    fn fold<T: Number>(&self, kind: Fold, x: &Buffer<T>, y: &Buffer<T>) -> Result<T> {
+    fn fold<T: Number>(&self, kind: Fold, x: &Slice<T>, y: &Slice<T>) -> Result<T> {
         let variant = fold::<T>::with(
             kind == Fold::Dot,
             kind == Fold::Min,

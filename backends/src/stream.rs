@@ -1,9 +1,10 @@
 //! Streams, events and asynchronous copies, alike on every device. The CPU and the checking device
 //! finish each operation before it returns, which is one of the orders that streams allow.
 
-use crate::buffer::{Buffer, byte_size};
+use crate::buffer::{Slice, byte_size};
 use crate::device::Device;
-use crate::driver::{HostBytes, Marker, Queue};
+use crate::driver::{HostBytes, Marker, Queue, Region};
+use crate::element::Element;
 use crate::error::{Error, Result};
 use crate::number::Number;
 use std::marker::PhantomData;
@@ -58,18 +59,16 @@ impl Stream {
         self.device.report_fault()
     }
 
-    /// Queues a copy between two buffers of the same length.
-    pub fn copy<T: Number>(&self, from: &Buffer<T>, to: &mut Buffer<T>) -> Result<()> {
-        self.device.owns(&from.storage.device, "copying", "the source")?;
-        self.device.owns(&to.storage.device, "copying", "the destination")?;
+    /// Queues a copy between two buffers or views of the same length.
+    pub fn copy<T: Element>(&self, from: &Slice<T>, to: &mut Slice<T>) -> Result<()> {
+        self.device.owns(from.storage.device(), "copying", "the source")?;
+        self.device.owns(to.storage.device(), "copying", "the destination")?;
         match from.len() {
             len if len != to.len() => {
                 Err(Error::argument("copying", format!("the lengths are {len} and {}", to.len())))
             }
             0 => Ok(()),
-            len => {
-                self.queue.copy(&*from.storage.memory, &*to.storage.memory, len * size_of::<T>())
-            }
+            _ => self.queue.copy(from.storage.region(), to.storage.region()),
         }
     }
 
@@ -77,25 +76,25 @@ impl Stream {
     pub fn upload<T: Number>(
         &self,
         from: Pinned<T>,
-        to: &mut Buffer<T>,
+        to: &mut Slice<T>,
         start: usize,
     ) -> Result<Transfer<T>> {
         // SAFETY: the transfer owns the pinned memory until the copy is done.
-        self.transfer("uploading", from, to, start, |offset, host, bytes| unsafe {
-            self.queue.upload(&*to.storage.memory, offset, host, bytes)
+        self.transfer("uploading", from, to, start, |part, host| unsafe {
+            self.queue.upload(part, host)
         })
     }
 
     /// Queues a copy that fills `to` with the values of `from` from position `start` on.
     pub fn download<T: Number>(
         &self,
-        from: &Buffer<T>,
+        from: &Slice<T>,
         start: usize,
         to: Pinned<T>,
     ) -> Result<Transfer<T>> {
         // SAFETY: the transfer owns the pinned memory until the copy is done.
-        self.transfer("downloading", to, from, start, |offset, host, bytes| unsafe {
-            self.queue.download(&*from.storage.memory, offset, host, bytes)
+        self.transfer("downloading", to, from, start, |part, host| unsafe {
+            self.queue.download(part, host)
         })
     }
 
@@ -103,15 +102,15 @@ impl Stream {
         &self,
         operation: &str,
         host: Pinned<T>,
-        buffer: &Buffer<T>,
+        buffer: &Slice<T>,
         start: usize,
-        copy: impl FnOnce(usize, *mut u8, usize) -> Result<()>,
+        copy: impl FnOnce(Region<'_>, *mut u8) -> Result<()>,
     ) -> Result<Transfer<T>> {
-        self.device.owns(&buffer.storage.device, operation, "the buffer")?;
+        self.device.owns(buffer.storage.device(), operation, "the buffer")?;
         self.device.owns(&host.device, operation, "the pinned memory")?;
-        let offset = buffer.offset_of(operation, start, host.len)?;
+        let part = buffer.part(operation, start, host.len)?;
         if host.len > 0 {
-            copy(offset, host.memory.start(), host.len * size_of::<T>())?;
+            copy(part, host.memory.start())?;
         }
         match self.record() {
             Ok(done) => Ok(Transfer { done, host: Some(host) }),

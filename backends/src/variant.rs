@@ -8,7 +8,9 @@ use crate::kernel_file::KernelFile;
 use crate::launch::Kernel;
 use crate::number::{Number, Scalar};
 use foehn_kernel_dsl::syntax::Kind;
-use foehn_kernel_dsl::{Bundle, Diagnostic, FieldLayout, GenericArgument, Item, Options, ir};
+use foehn_kernel_dsl::{
+    Bundle, Diagnostic, FieldLayout, GenericArgument, Item, Options, Processor, ir,
+};
 use std::marker::PhantomData;
 use std::str::FromStr;
 use std::sync::{Arc, OnceLock};
@@ -51,6 +53,15 @@ impl Target {
         match self {
             Target::Rust => Simd::best().register_bits() as usize / 8 / size_of::<T>(),
             Target::Cuda | Target::OpenCl => 1,
+        }
+    }
+
+    /// OpenCL 1.2 has no shuffles.
+    pub(crate) fn processor(self) -> Processor {
+        match self {
+            Target::Rust => Processor::Vectors,
+            Target::Cuda => Processor::Threads { warp: c_family::WARP },
+            Target::OpenCl => Processor::Threads { warp: 1 },
         }
     }
 
@@ -146,7 +157,8 @@ impl<K> Variant<K> {
     }
 
     /// Sets the work-items that a GPU runs at once for each block; wider inner loops take turns.
-    /// Results do not depend on it, and a CPU has no use for it.
+    /// It is also the number of iterations in each block of a plain map, which is all that a CPU uses
+    /// it for. Results do not depend on it.
     #[must_use]
     pub fn block_size(mut self, items: std::num::NonZeroU32) -> Self {
         self.settings.block_size = Some(items.get().into());
@@ -215,12 +227,22 @@ impl<K> Variant<K> {
     }
 
     pub(crate) fn specialise(&self, target: Target, has_fast_fma: bool) -> Result<ir::Kernel> {
+        self.specialise_for(target, target.processor(), has_fast_fma)
+    }
+
+    pub(crate) fn specialise_for(
+        &self,
+        target: Target,
+        processor: Processor,
+        has_fast_fma: bool,
+    ) -> Result<ir::Kernel> {
         let fast = self.settings.math == Math::Fast;
         let options = Options {
             fuse: fast && has_fast_fma,
             native_functions: fast && target != Target::Rust,
             bounds_checks: !self.settings.unchecked,
-            prefetches: target == Target::Rust,
+            processor,
+            block_size: self.settings.block_size,
             layout: target.layout(),
         };
         foehn_kernel_dsl::specialise(self.item()?, &self.generics, &self.replacements, options)
@@ -257,7 +279,7 @@ impl Embedded {
 
     /// The variant for these generic arguments.
     pub fn variant<K>(&self, generics: Vec<Generic>) -> Variant<K> {
-        let item = self.item.get_or_init(|| Bundle::decode(self.bundle)?.load().map(Arc::new));
+        let item = self.item.get_or_init(|| Bundle::decode(self.bundle)?.load());
         Variant::new(item.clone(), generics)
     }
 }

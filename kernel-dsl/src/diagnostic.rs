@@ -86,11 +86,95 @@ pub struct Diagnostic {
     /// The token at fault.
     pub span: Span,
     source: Option<Arc<Source>>,
+    pub(crate) nature: Nature,
+    /// The mistakes that follow it in the same text.
+    others: Vec<Diagnostic>,
+}
+
+/// What an error means for the work that met it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Nature {
+    /// The search for more mistakes goes on.
+    Mistake,
+    /// The text is too large or too deep to go on with.
+    Limit,
+    /// It follows from a mistake that is reported elsewhere.
+    Consequence,
+    /// No mistake: the code that is being specialised has panicked, so what follows is never run.
+    Panic,
+}
+
+/// The mistakes found so far in some text.
+#[derive(Debug, Default)]
+pub(crate) struct Mistakes {
+    found: Vec<Diagnostic>,
+    /// Also set by a consequence, which leaves nothing to report.
+    any: bool,
+}
+
+impl Mistakes {
+    /// More than this would only scroll the first away.
+    const MOST: usize = 100;
+
+    /// Keeps `error`, or gives it back if the search cannot go on.
+    pub fn note(&mut self, error: Diagnostic) -> Result<()> {
+        self.any = true;
+        match error.nature {
+            Nature::Limit => return Err(error),
+            _ if self.found.len() == Self::MOST => {
+                let message = format!("there are more than {} mistakes", Self::MOST);
+                return Err(Diagnostic { message, help: None, ..error }.limit());
+            }
+            Nature::Mistake => self.found.push(error),
+            Nature::Consequence | Nature::Panic => {}
+        }
+        Ok(())
+    }
+
+    pub fn any(&self) -> bool {
+        self.any
+    }
+
+    /// Adds those of an item, whose text is `source`.
+    pub fn absorb(&mut self, other: &Mistakes, source: &Arc<Source>) -> Result<()> {
+        self.any |= other.any;
+        other.found.iter().try_for_each(|error| self.note(error.clone().within(source)))
+    }
+
+    /// All of them as one error, in the order of the text, with `last` if that ended the search.
+    pub fn into_error(mut self, last: Option<Diagnostic>) -> Option<Diagnostic> {
+        self.found.sort_by_key(|error| (error.span.line, error.span.column));
+        self.found.dedup_by(|a, b| a.span == b.span && a.message == b.message);
+        let mut all = self.found.into_iter().chain(last);
+        let first = all.next()?;
+        Some(Diagnostic { others: all.collect(), ..first })
+    }
 }
 
 impl Diagnostic {
     pub(crate) fn new(span: impl Into<Span>, message: impl Into<String>) -> Self {
-        Diagnostic { message: message.into(), help: None, span: span.into(), source: None }
+        Diagnostic {
+            message: message.into(),
+            help: None,
+            span: span.into(),
+            source: None,
+            nature: Nature::Mistake,
+            others: Vec::new(),
+        }
+    }
+
+    pub(crate) fn of_nature(nature: Nature, span: Span) -> Self {
+        Diagnostic { nature, ..Diagnostic::new(span, "this cannot be reached") }
+    }
+
+    pub(crate) fn limit(self) -> Self {
+        Diagnostic { nature: Nature::Limit, ..self }
+    }
+
+    /// This mistake, then the others that were found with it.
+    pub fn each(&self) -> impl Iterator<Item = Diagnostic> {
+        let first = Diagnostic { others: Vec::new(), ..self.clone() };
+        std::iter::once(first).chain(self.others.iter().cloned())
     }
 
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
@@ -133,10 +217,10 @@ impl fmt::Display for Diagnostic {
             let location = Location { source: Arc::clone(source), span: self.span };
             write!(f, "\n{}", location.excerpt())?;
         }
-        match &self.help {
-            Some(help) => write!(f, "\nhelp: {help}"),
-            None => Ok(()),
+        if let Some(help) = &self.help {
+            write!(f, "\nhelp: {help}")?;
         }
+        self.others.iter().try_for_each(|other| write!(f, "\n\n{other}"))
     }
 }
 

@@ -1,30 +1,25 @@
-//! Checked items, and the form in which they travel from the macros to the running program.
+//! Checked items.
 
-use crate::check::{self, Checked};
-use crate::diagnostic::{Diagnostic, Result, Source, Span};
+use crate::check::Checked;
+use crate::diagnostic::{Diagnostic, Source};
 use crate::scalar::ScalarType;
-use crate::syntax::tree::{GenericKind, TypeKind};
-use crate::syntax::{self, Definition, Kind};
-use serde::{Deserialize, Serialize};
+use crate::syntax::Kind;
+use crate::syntax::tree::{Definition, GenericKind, TypeKind};
 use std::sync::Arc;
 
-/// A kernel, function, struct or constant that has passed every check that needs no constants.
+/// A kernel, function, type or constant that has passed every check that needs no constants.
 #[derive(Debug)]
 pub struct Item {
-    pub(crate) definition: Definition,
+    pub(crate) definition: Arc<Definition>,
     pub(crate) source: Arc<Source>,
     /// The item behind each of the definition's references.
     pub(crate) links: Vec<Arc<Item>>,
     pub(crate) checked: Checked,
+    /// The longest chain of uses below it.
+    pub(crate) height: usize,
 }
 
 impl Item {
-    /// Checks `definition`, whose references are `links`.
-    pub fn new(definition: Definition, source: Arc<Source>, links: Vec<Arc<Item>>) -> Result<Item> {
-        let checked = check::check(&definition, &links).map_err(|error| error.within(&source))?;
-        Ok(Item { definition, source, links, checked })
-    }
-
     /// The name as written, without any `r#`.
     pub fn name(&self) -> &str {
         &self.definition.name
@@ -35,122 +30,58 @@ impl Item {
         self.definition.kind
     }
 
+    /// Whether it is a member of an `impl` block.
+    pub fn is_member(&self) -> bool {
+        self.definition.owner.is_some()
+    }
+
+    /// Whether it is a kernel whose outer loop is a plain map, with nothing that needs a block.
+    pub fn is_map(&self) -> bool {
+        self.checked.is_map
+    }
+
+    /// What is legal, but probably not meant.
+    pub fn warnings(&self) -> impl Iterator<Item = Diagnostic> {
+        self.definition.warnings.iter().map(|warning| warning.clone().within(&self.source))
+    }
+
     /// The names of a function's parameters, in order.
     pub fn parameters(&self) -> impl Iterator<Item = &str> {
         self.definition.parameters.iter().map(|parameter| parameter.name.as_str())
     }
 
     /// The generic parameters in order.
-    pub fn generics(&self) -> impl Iterator<Item = (&str, GenericRole)> {
+    pub fn generics(&self) -> impl Iterator<Item = (&str, GenericRole<'_>)> {
         self.definition.generics.iter().map(|generic| {
             let role = match &generic.kind {
                 GenericKind::Type(_) => GenericRole::Type,
-                GenericKind::Constant(_, ty) => match ty.innermost().kind {
-                    TypeKind::Scalar(ty) => GenericRole::Constant(ty),
-                    TypeKind::Generic(position) => GenericRole::ConstantOf(position),
-                    _ => GenericRole::Constant(ScalarType::U64),
+                GenericKind::Constant(_, ty) => match &ty.innermost().kind {
+                    TypeKind::Scalar(ty) => GenericRole::Constant(ty.held()),
+                    TypeKind::Isize => GenericRole::Constant(ScalarType::I64),
+                    TypeKind::Usize => GenericRole::Constant(ScalarType::U64),
+                    TypeKind::Generic(position) => GenericRole::ConstantOf(*position),
+                    _ => GenericRole::Compound(self.host_type(ty)),
                 },
             };
             (generic.name.as_str(), role)
         })
     }
+
+    /// The items that it names, and the methods that it calls.
+    pub(crate) fn uses(&self) -> impl Iterator<Item = &Item> {
+        self.links.iter().chain(self.checked.methods()).map(|item| &**item)
+    }
 }
 
 /// What a generic parameter stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum GenericRole {
+#[derive(Clone, Debug)]
+pub enum GenericRole<'i> {
     /// A scalar type.
     Type,
     /// A constant of a fixed type, or an array of them.
     Constant(ScalarType),
     /// A constant whose type is the generic parameter at this position.
     ConstantOf(usize),
-}
-
-/// The source of an item and of all that it uses. Each unit follows those that it links to, and
-/// the item itself is last.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Bundle {
-    units: Vec<Unit>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Unit {
-    source: Source,
-    is_kernel: bool,
-    /// Positions in the bundle.
-    links: Vec<usize>,
-}
-
-impl Bundle {
-    /// Bundles the item in `source` with the bundles of its references.
-    pub fn new(source: Source, is_kernel: bool, references: &[Bundle]) -> Bundle {
-        let mut bundle = Bundle::default();
-        let links = references.iter().map(|reference| bundle.absorb(reference)).collect();
-        bundle.units.push(Unit { source, is_kernel, links });
-        bundle
-    }
-
-    /// Adds the units that are not here yet, and gives the position of `other`'s own item.
-    fn absorb(&mut self, other: &Bundle) -> usize {
-        let mut positions: Vec<usize> = Vec::new();
-        for unit in &other.units {
-            let links = unit.links.iter().map(|&link| positions[link]).collect();
-            let unit = Unit { links, ..unit.clone() };
-            positions.push(self.units.iter().position(|known| *known == unit).unwrap_or_else(
-                || {
-                    self.units.push(unit);
-                    self.units.len() - 1
-                },
-            ));
-        }
-        positions.last().copied().unwrap_or_default()
-    }
-
-    /// The bundle as text.
-    pub fn encode(&self) -> String {
-        serde_json::to_string(self).expect("a bundle holds only strings and numbers")
-    }
-
-    /// Reads what [`Bundle::encode`] wrote.
-    pub fn decode(text: &str) -> Result<Bundle> {
-        serde_json::from_str(text).map_err(|error| damaged(&error))
-    }
-
-    /// Checks `definition`, which is this bundle's item parsed from tokens that the caller holds.
-    pub fn check(&self, definition: Definition) -> Result<Item> {
-        let (own, used) = self.units.split_last().ok_or_else(|| damaged(&"it is empty"))?;
-        let mut items = Vec::new();
-        for unit in used {
-            items.push(Arc::new(unit.check(unit.parse()?, &items)?));
-        }
-        own.check(definition, &items)
-    }
-
-    /// Parses and checks the bundle's item.
-    pub fn load(&self) -> Result<Item> {
-        crate::with_deep_stack(|| {
-            self.check(self.units.last().ok_or_else(|| damaged(&"it is empty"))?.parse()?)
-        })?
-    }
-}
-
-impl Unit {
-    fn parse(&self) -> Result<Definition> {
-        let padded = "\n".repeat(self.source.first_line.saturating_sub(1)) + &self.source.text;
-        Ok(syntax::parse(&syn::parse_str(&padded)?, self.is_kernel)?.0)
-    }
-
-    fn check(&self, definition: Definition, items: &[Arc<Item>]) -> Result<Item> {
-        let links: Vec<_> =
-            self.links.iter().filter_map(|&link| items.get(link).cloned()).collect();
-        if links.len() != definition.references.len() {
-            return Err(damaged(&"a link is missing"));
-        }
-        Item::new(definition, Arc::new(self.source.clone()), links)
-    }
-}
-
-fn damaged(cause: &dyn std::fmt::Display) -> Diagnostic {
-    Diagnostic::new(Span::default(), format!("the kernel's embedded source is damaged: {cause}"))
+    /// A constant tuple, struct or enum.
+    Compound(Option<crate::host::HostType<'i>>),
 }

@@ -61,7 +61,10 @@ pub fn check_replacement(kernel: &Item, replacement: &Item) -> Result<()> {
         for old in old_structs.iter().filter(|old| old.name() == copy.name()) {
             let fields = signature_text(old, old).0;
             let same_generics = copy.definition.generics.len() == old.definition.generics.len();
-            if !same_generics || signature_text(copy, old).0 != fields {
+            if !same_generics
+                || !copy.variants().eq(old.variants())
+                || signature_text(copy, old).0 != fields
+            {
                 let listed: Vec<_> =
                     fields.iter().map(|(name, ty)| format!("{name}: {ty}")).collect();
                 let message =
@@ -84,8 +87,8 @@ pub fn check_replacement(kernel: &Item, replacement: &Item) -> Result<()> {
 
 /// The functions called `name` that `kernel` uses.
 pub(crate) fn originals<'a>(kernel: &'a Item, name: &str) -> Vec<&'a Item> {
-    let mut found = reachable(kernel, |item| item.links.iter().map(|link| &**link).collect());
-    found.retain(|item| item.kind() == Kind::Function && item.name() == name);
+    let mut found = reachable(kernel, |item| item.uses().collect());
+    found.retain(|item| item.kind() == Kind::Function && !item.is_member() && item.name() == name);
     found
 }
 
@@ -93,7 +96,10 @@ pub(crate) fn originals<'a>(kernel: &'a Item, name: &str) -> Vec<&'a Item> {
 fn structs_of(function: &Item) -> Vec<&Item> {
     fn named<'a>(ty: &Type, owner: &'a Item) -> Vec<&'a Item> {
         match &ty.innermost().kind {
-            TypeKind::Struct(reference, _) => vec![&owner.links[*reference]],
+            TypeKind::Named(it) => vec![&owner.links[it.reference]],
+            TypeKind::Mutable(inner) | TypeKind::Slice { element: inner, .. } => {
+                named(inner, owner)
+            }
             TypeKind::Tuple(parts) => parts.iter().flat_map(|part| named(part, owner)).collect(),
             _ => Vec::new(),
         }

@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-/// The types that a device computes with. The language's `usize` is `U64`.
+/// The types that a device computes with or stores. The language's `usize` is `U64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[expect(missing_docs, reason = "each is the Rust type of the same name")]
 pub enum ScalarType {
@@ -16,10 +16,16 @@ pub enum ScalarType {
     U64,
     F32,
     F64,
+    U8,
+    U16,
+    F16,
 }
 
 impl ScalarType {
-    /// Every type.
+    /// The types that exist only in memory.
+    pub const NARROW: [ScalarType; 3] = [Self::U8, Self::U16, Self::F16];
+
+    /// Every type that a value of the IR can have.
     pub const ALL: [ScalarType; 7] =
         [Self::Bool, Self::I32, Self::U32, Self::I64, Self::U64, Self::F32, Self::F64];
 
@@ -33,13 +39,17 @@ impl ScalarType {
             Self::U64 => "u64",
             Self::F32 => "f32",
             Self::F64 => "f64",
+            Self::U8 => "u8",
+            Self::U16 => "u16",
+            Self::F16 => "f16",
         }
     }
 
     /// The size in bytes.
     pub fn bytes(self) -> usize {
         match self {
-            Self::Bool => 1,
+            Self::Bool | Self::U8 => 1,
+            Self::U16 | Self::F16 => 2,
             Self::I32 | Self::U32 | Self::F32 => 4,
             Self::I64 | Self::U64 | Self::F64 => 8,
         }
@@ -57,7 +67,17 @@ impl ScalarType {
 
     /// Whether this is an integer type.
     pub fn is_integer(self) -> bool {
-        !self.is_float() && self != Self::Bool
+        !self.is_float() && !matches!(self, Self::Bool | Self::F16)
+    }
+
+    /// Whether this is one of [`ScalarType::NARROW`].
+    pub fn is_narrow(self) -> bool {
+        Self::NARROW.contains(&self)
+    }
+
+    /// The type of the register that holds it. That of a narrow type holds its bits, zero-extended.
+    pub fn held(self) -> ScalarType {
+        if self.is_narrow() { Self::U32 } else { self }
     }
 
     /// Whether this is `i32` or `i64`.
@@ -67,7 +87,12 @@ impl ScalarType {
 
     /// The unsigned integer of the same size.
     pub fn unsigned(self) -> ScalarType {
-        if self.bytes() == 8 { Self::U64 } else { Self::U32 }
+        match self.bytes() {
+            1 => Self::U8,
+            2 => Self::U16,
+            4 => Self::U32,
+            _ => Self::U64,
+        }
     }
 
     /// The least and greatest value of an integer type or `bool`.
@@ -98,6 +123,8 @@ pub enum UnaryOp {
     Ceil,
     Trunc,
     RoundTiesEven,
+    CountOnes,
+    LeadingZeros,
 }
 
 /// Operations on two values of one type. Integers wrap, and shift counts are already in range.
@@ -218,13 +245,23 @@ impl Constant {
     pub fn as_float(self) -> f64 {
         match self.ty {
             ScalarType::F32 => f64::from(f32::from_bits(self.bits as u32)),
+            ScalarType::F16 => {
+                let fraction = (self.bits & 0x3ff) as f64;
+                let size = match self.bits >> 10 & 0x1f {
+                    0 => fraction * 2f64.powi(-24),
+                    31 if fraction == 0.0 => f64::INFINITY,
+                    31 => f64::NAN,
+                    exponent => (1024.0 + fraction) * 2f64.powi(exponent as i32 - 25),
+                };
+                if self.bits >> 15 == 1 { -size } else { size }
+            }
             _ => f64::from_bits(self.bits),
         }
     }
 
     /// Whether this is a float and not a number.
     pub fn is_nan(self) -> bool {
-        self.ty.is_float() && self.as_float().is_nan()
+        (self.ty.is_float() || self.ty == ScalarType::F16) && self.as_float().is_nan()
     }
 
     /// Applies `op`.
@@ -239,7 +276,7 @@ impl Constant {
                 UnaryOp::Ceil => a.ceil(),
                 UnaryOp::Trunc => a.trunc(),
                 UnaryOp::RoundTiesEven => a.round_ties_even(),
-                UnaryOp::Not => a,
+                UnaryOp::Not | UnaryOp::CountOnes | UnaryOp::LeadingZeros => a,
             });
         }
         let value = a.as_integer();
@@ -249,6 +286,8 @@ impl Constant {
                 UnaryOp::Neg => -value,
                 UnaryOp::Not => !value,
                 UnaryOp::Abs => value.abs(),
+                UnaryOp::CountOnes => a.bits.count_ones().into(),
+                UnaryOp::LeadingZeros => (a.bits.leading_zeros() + a.ty.bits() - 64).into(),
                 _ => value,
             },
         )
@@ -345,6 +384,7 @@ constant_from! {
     i64 => I64, |value| value as u64;
     u64 => U64, |value| value;
     usize => U64, |value| value as u64;
+    isize => I64, |value| value as u64;
     f32 => F32, |value| u64::from(value.to_bits());
     f64 => F64, |value| value.to_bits();
 }
@@ -355,7 +395,7 @@ impl fmt::Display for Constant {
         match self.ty {
             ScalarType::Bool => write!(f, "{}", self.bits != 0),
             ScalarType::F32 => write!(f, "{:?}", f32::from_bits(self.bits as u32)),
-            ScalarType::F64 => write!(f, "{:?}", self.as_float()),
+            ScalarType::F64 | ScalarType::F16 => write!(f, "{:?}", self.as_float()),
             _ => write!(f, "{}", self.as_integer()),
         }
     }

@@ -1,25 +1,36 @@
-//! The host's side of a kernel: its typed launcher, and the structs that it is passed.
+//! The host's side of a kernel: its typed launcher.
 
-use proc_macro2::{Ident, Span, TokenStream};
+use crate::host::{self, Names, hygienic, type_parameters};
+use crate::manual;
+use foehn_kernel_dsl::{HostType, Item};
+use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 
-pub fn launcher(function: &syn::ItemFn, bundle: &str) -> TokenStream {
+pub fn launcher(
+    function: &syn::ItemFn,
+    kernel: &Item,
+    bundle: &str,
+    names: &Names,
+) -> syn::Result<TokenStream> {
     let (visibility, name) = (&function.vis, &function.sig.ident);
-    let docs = function.attrs.iter().filter(|attribute| attribute.path().is_ident("doc"));
+    let docs = manual::function_docs(function);
     let (types, bounded) = type_parameters(&function.sig.generics);
-    let (constants, generics) = generic_arguments(&function.sig.generics);
-    let (parameters, pushes): (Vec<_>, Vec<_>) =
-        function.sig.inputs.iter().filter_map(launch_parameter).unzip();
-    let (stream, list) = (Ident::new("stream", Span::mixed_site()), argument_list());
+    let (constants, generics) = generic_arguments(&function.sig.generics, kernel, names)?;
+    let (stream, list) = (hygienic("stream"), hygienic("arguments"));
+    let (mut parameters, mut pushes) = (Vec::new(), TokenStream::new());
+    for (input, (_, ty)) in function.sig.inputs.iter().zip(kernel.host_parameters()) {
+        let (parameter, push) = launch_parameter(input, &host::known(ty, input)?, names)?;
+        parameters.push(parameter);
+        pushes.extend(push);
+    }
     let count = parameters.len();
     let collect = quote! {
-        #[allow(unused_mut)]
-        let mut #list = ::std::vec::Vec::with_capacity(#count);
-        #(#pushes)*
+        let #list = &mut ::std::vec::Vec::with_capacity(#count);
+        #pushes
     };
-    quote! {
-        #(#docs)*
+    Ok(quote! {
+        #docs
         #[allow(non_camel_case_types, dead_code)]
         #[derive(Clone, Debug)]
         #visibility struct #name<#(#types),*> {
@@ -27,7 +38,7 @@ pub fn launcher(function: &syn::ItemFn, bundle: &str) -> TokenStream {
             types: ::core::marker::PhantomData<fn() -> (#(#types,)*)>,
         }
 
-        #[allow(dead_code, non_snake_case, clippy::too_many_arguments, clippy::fn_params_excessive_bools)]
+        #[allow(dead_code, non_snake_case, unused_mut, clippy::too_many_arguments, clippy::fn_params_excessive_bools)]
         impl<#(#bounded),*> #name<#(#types),*> {
             /// Chooses the kernel's constants, in the order of their declaration.
             pub fn with(#(#constants),*) -> ::foehn_backends::Variant<Self> {
@@ -38,13 +49,13 @@ pub fn launcher(function: &syn::ItemFn, bundle: &str) -> TokenStream {
             /// Queues the kernel on the device's own stream.
             pub fn launch(&self, #(#parameters),*) -> ::foehn_backends::Result<()> {
                 #collect
-                self.kernel.launch(&#list)
+                self.kernel.launch(#list)
             }
 
             /// Queues the kernel on another stream of the same device.
             pub fn launch_on(&self, #stream: &::foehn_backends::Stream, #(#parameters),*) -> ::foehn_backends::Result<()> {
                 #collect
-                self.kernel.launch_on(#stream, &#list)
+                self.kernel.launch_on(#stream, #list)
             }
         }
 
@@ -53,109 +64,79 @@ pub fn launcher(function: &syn::ItemFn, bundle: &str) -> TokenStream {
                 Self { kernel: compiled, types: ::core::marker::PhantomData }
             }
         }
-    }
-}
-
-/// The struct as ordinary Rust, so that a launch can take it by value.
-pub fn host_struct(item: &syn::ItemStruct) -> TokenStream {
-    let (attributes, visibility, name, fields) =
-        (&item.attrs, &item.vis, &item.ident, item.fields.iter());
-    let (types, bounded) = type_parameters(&item.generics);
-    let (members, list) = (item.fields.members(), argument_list());
-    quote! {
-        #(#attributes)*
-        #[allow(dead_code)]
-        #visibility struct #name<#(#types),*> { #(#fields),* }
-
-        impl<#(#bounded),*> ::foehn_backends::__private::ByValue for #name<#(#types),*> {
-            fn push_to(&self, #list: &mut ::std::vec::Vec<::foehn_backends::Argument<'_>>) {
-                #(::foehn_backends::__private::ByValue::push_to(&self.#members, #list);)*
-            }
-        }
-    }
-}
-
-fn argument_list() -> Ident {
-    Ident::new("arguments", Span::mixed_site())
-}
-
-/// The names of the type parameters, and the same with their bounds. The bounds are ours by full
-/// path, so that kernel code needs no import for them.
-fn type_parameters(generics: &syn::Generics) -> (Vec<&Ident>, Vec<TokenStream>) {
-    let bounded = |parameter: &syn::TypeParam| {
-        let (name, bounds) = (&parameter.ident, &parameter.bounds);
-        let is_real = quote!(#bounds).to_string().ends_with("Real");
-        let bound = if is_real { quote!(Real) } else { quote!(Number) };
-        quote!(#name: ::foehn_backends::#bound)
-    };
-    generics.type_params().map(|parameter| (&parameter.ident, bounded(parameter))).unzip()
+    })
 }
 
 /// The parameters of `with`, and the expression for each generic argument.
-fn generic_arguments(generics: &syn::Generics) -> (Vec<TokenStream>, Vec<TokenStream>) {
-    let (mut constants, mut arguments, mut names) = (Vec::new(), Vec::new(), Vec::new());
+fn generic_arguments(
+    generics: &syn::Generics,
+    kernel: &Item,
+    names: &Names,
+) -> syn::Result<(Vec<TokenStream>, Vec<TokenStream>)> {
+    let (mut constants, mut arguments, mut taken) = (Vec::new(), Vec::new(), Vec::new());
+    let mut types = kernel.host_constants();
     for generic in &generics.params {
         match generic {
             syn::GenericParam::Type(syn::TypeParam { ident, .. }) => {
                 arguments.push(quote!(::foehn_backends::Generic::of_type::<#ident>()));
             }
-            syn::GenericParam::Const(syn::ConstParam { ident, ty, .. }) => {
+            syn::GenericParam::Const(syn::ConstParam { ident, ty: written, .. }) => {
                 // Not the constant's own name, which may also be a `const` of the module.
-                let mut name = format_ident!("{}_", ident.unraw().to_string().to_lowercase());
-                while names.contains(&name) {
-                    name = format_ident!("{name}_");
+                let mut name = ident.unraw().to_string().to_lowercase();
+                while ident == &name
+                    || taken.contains(&name)
+                    || syn::parse_str::<syn::Ident>(&name).is_err()
+                    || name == "gen"
+                {
+                    name.push('_');
                 }
-                let element = innermost(ty);
-                if std::ptr::eq(element, ty) {
-                    constants.push(quote!(#name: #ty));
-                    arguments.push(quote!(::foehn_backends::__private::generic(&#name)));
+                let (parameter, (ty, is_array)) =
+                    (format_ident!("{name}"), types.next().unwrap_or_default());
+                let ty = names.spell(&host::known(ty, written)?, &TokenStream::new());
+                let values = if is_array { quote!(#parameter) } else { quote!(&[#parameter]) };
+                constants.push(if is_array {
+                    quote!(#parameter: &[#ty])
                 } else {
-                    constants.push(quote!(#name: &[#element]));
-                    arguments.push(quote!(::foehn_backends::Generic::array(#name)));
-                }
-                names.push(name);
+                    quote!(#parameter: #ty)
+                });
+                arguments.push(quote!(::foehn_backends::__private::generic(#values)));
+                taken.push(name);
             }
             syn::GenericParam::Lifetime(_) => {}
         }
     }
-    (constants, arguments)
+    Ok((constants, arguments))
 }
 
-/// One parameter of `launch`, and the statement that adds it to the argument list.
-fn launch_parameter(input: &syn::FnArg) -> Option<(TokenStream, TokenStream)> {
-    let syn::FnArg::Typed(syn::PatType { pat, ty, .. }) = input else { return None };
-    let syn::Pat::Ident(syn::PatIdent { ident: name, .. }) = &**pat else { return None };
-    let list = argument_list();
-    let syn::Type::Reference(syn::TypeReference { mutability, elem, .. }) = &**ty else {
-        return Some((
-            quote!(#name: #ty),
-            quote!(::foehn_backends::__private::ByValue::push_to(&#name, &mut #list);),
-        ));
+/// One parameter of `launch`, and the statements that add it to the argument list.
+fn launch_parameter(
+    input: &syn::FnArg,
+    ty: &HostType<'_>,
+    names: &Names,
+) -> syn::Result<(TokenStream, TokenStream)> {
+    let (name, written) = match input {
+        syn::FnArg::Typed(syn::PatType { pat, ty, .. }) => match &**pat {
+            syn::Pat::Ident(binding) => (&binding.ident, &**ty),
+            _ => {
+                return Err(syn::Error::new_spanned(pat, "a kernel's parameters need plain names"));
+            }
+        },
+        receiver => return Err(syn::Error::new_spanned(receiver, "only a method takes `self`")),
     };
-    let memory = match &**elem {
-        syn::Type::Path(field) => {
-            let syn::PathArguments::AngleBracketed(shape) = &field.path.segments.last()?.arguments
-            else {
-                return None;
-            };
-            let element = shape.args.first()?;
-            quote!(::foehn_backends::Field<#element>)
+    let spelled = names.spell(ty, &quote!('_));
+    Ok(match (ty, written) {
+        (HostType::Memory { mutable, is_field, element }, _) => {
+            let (element, mutability) =
+                (names.spell(element, &TokenStream::new()), mutable.then(|| quote!(mut)));
+            let container = if *is_field { quote!(Field) } else { quote!(Slice) };
+            (
+                quote!(#name: &#mutability ::foehn_backends::#container<#element>),
+                host::push(&quote!(#name), ty, true),
+            )
         }
-        rows => {
-            let element = innermost(rows);
-            quote!(::foehn_backends::Buffer<#element>)
+        (_, syn::Type::Reference(syn::TypeReference { mutability: None, .. })) => {
+            (quote!(#name: &#spelled), host::push(&quote!((*#name)), ty, false))
         }
-    };
-    Some((
-        quote!(#name: &#mutability #memory),
-        quote!(#list.push(::foehn_backends::Argument::from(#name));),
-    ))
-}
-
-fn innermost(ty: &syn::Type) -> &syn::Type {
-    match ty {
-        syn::Type::Array(syn::TypeArray { elem, .. })
-        | syn::Type::Slice(syn::TypeSlice { elem, .. }) => innermost(elem),
-        _ => ty,
-    }
+        _ => (quote!(mut #name: #spelled), host::push(&quote!(#name), ty, true)),
+    })
 }

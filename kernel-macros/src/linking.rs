@@ -1,12 +1,13 @@
 //! Collects the sources of the items that an item uses, then checks and defines it.
 
-use crate::{launcher, text};
-use foehn_kernel_dsl::syntax::{self, Definition};
-use foehn_kernel_dsl::{Bundle, Source};
+use crate::host::{self, Names};
+use crate::{editor, launcher, manual, text};
+use foehn_kernel_dsl::{Bundle, Diagnostic, Group, Item, Member, hint_for_name, syntax};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use syn::parse::{Parse, ParseStream};
+use syn::spanned::Spanned;
 
 /// A macro made by a macro may not shadow these without a path.
 const PRELUDE_MACROS: &[&str] = &[
@@ -15,56 +16,57 @@ const PRELUDE_MACROS: &[&str] = &[
     "used", "vec", "write",
 ];
 
-/// What passes from macro to macro: `"bundle" ... is_kernel item`, the latest bundle first.
+/// What passes from macro to macro: `"bundle" "path" ... is_kernel items`, the latest bundle first.
 pub struct State {
-    bundles: Vec<syn::LitStr>,
+    linked: Vec<[syn::LitStr; 2]>,
     is_kernel: bool,
-    item: syn::Item,
+    items: Vec<syn::Item>,
 }
 
 impl Parse for State {
     fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
-        let mut bundles = Vec::new();
+        let (mut linked, mut items) = (Vec::new(), Vec::new());
         while input.peek(syn::LitStr) {
-            bundles.push(input.parse()?);
+            linked.push([input.parse()?, input.parse()?]);
         }
-        Ok(State { bundles, is_kernel: input.parse::<syn::LitBool>()?.value, item: input.parse()? })
+        let is_kernel = input.parse::<syn::LitBool>()?.value;
+        while !input.is_empty() {
+            items.push(input.parse()?);
+        }
+        Ok(State { linked, is_kernel, items })
     }
 }
 
-/// An item that the front end has parsed.
-struct Parsed {
-    /// Without its outer attributes.
-    tokens: TokenStream,
-    source: Source,
-    definition: Definition,
-    references: Vec<syn::Path>,
-}
+impl State {
+    fn members(&self) -> Vec<Member> {
+        let member = |item: &syn::Item| {
+            let is_kernel = self.is_kernel || syntax::attribute(item, "kernel").is_some();
+            let item = text::without_attributes(item);
+            Member { source: text::source_of(&item.to_token_stream()), item, is_kernel }
+        };
+        self.items.iter().map(member).collect()
+    }
 
-impl Parsed {
-    fn new(item: &syn::Item, is_kernel: bool) -> syn::Result<Parsed> {
-        let mut bare = item.clone();
-        match &mut bare {
-            syn::Item::Fn(item) => item.attrs.clear(),
-            syn::Item::Const(item) => item.attrs.clear(),
-            syn::Item::Struct(item) => {
-                item.attrs.clear();
-                item.fields.iter_mut().for_each(|field| field.attrs.clear());
+    fn error(&self, mistakes: &Diagnostic) -> syn::Error {
+        let (items, mut all) = (&self.items, None::<syn::Error>);
+        for mistake in mistakes.each() {
+            let error = text::error_at(&quote!(#(#items)*), &mistake);
+            match &mut all {
+                Some(all) => all.combine(error),
+                None => all = Some(error),
             }
-            _ => {}
         }
-        let tokens = bare.to_token_stream();
-        let (definition, references) =
-            syntax::parse(&bare, is_kernel).map_err(|mistake| text::error_at(&tokens, &mistake))?;
-        Ok(Parsed { source: text::source_of(&tokens), tokens, definition, references })
+        all.unwrap_or_else(|| syn::Error::new(Span::call_site(), &mistakes.message))
     }
+}
 
-    /// A name that no other item of the crate has.
-    fn unique_name(&self) -> Ident {
-        let mut hasher = DefaultHasher::new();
-        (&self.source.file, self.source.first_line, &self.source.text).hash(&mut hasher);
-        format_ident!("__foehn_{:016x}", hasher.finish())
-    }
+/// A name that no other items of the crate have.
+fn unique_name(members: &[Member]) -> Ident {
+    let mut hasher = DefaultHasher::new();
+    members
+        .iter()
+        .for_each(|it| (&it.source.file, it.source.first_line, &it.source.text).hash(&mut hasher));
+    format_ident!("__foehn_{:016x}", hasher.finish())
 }
 
 pub fn start(
@@ -75,115 +77,187 @@ pub fn start(
     if !arguments.is_empty() {
         return Err(syn::Error::new_spanned(arguments, "this attribute takes no arguments"));
     }
-    let item: syn::Item = syn::parse2(item)?;
-    Parsed::new(&item, is_kernel)?;
-    // rustc reports a name without `#[device]` as a missing macro. The marker, which only the last
-    // step implements `Linked` for, adds an error that says what to do.
-    let marker = marker_of(&item);
-    let guard = quote_spanned! { name_of(&item).span()=>
-        #[allow(dead_code, non_camel_case_types)]
-        enum #marker {}
-        const _: () = ::foehn_backends::__private::linked::<#marker>();
-    };
-    let next = resume(State { bundles: Vec::new(), is_kernel, item })?;
-    Ok(quote!(#guard #next))
+    match syn::parse2(item)? {
+        syn::Item::Mod(module) if !is_kernel => start_module(module),
+        syn::Item::Impl(block) if !is_kernel => Err(syn::Error::new(
+            block.impl_token.span,
+            "an `impl` block must be marked together with its type\nhelp: put both in a module, and mark that: `#[device] mod complex { pub struct Complex { .. } impl Complex { .. } }`",
+        )),
+        item => start_items(State { linked: Vec::new(), is_kernel, items: vec![item] }),
+    }
 }
 
-pub fn resume(State { bundles, is_kernel, item }: State) -> syn::Result<TokenStream> {
-    let parsed = Parsed::new(&item, is_kernel)?;
-    if let Some(path) = parsed.references.get(bundles.len()) {
+fn start_module(module: syn::ItemMod) -> syn::Result<TokenStream> {
+    let syn::ItemMod { mut attrs, vis, mod_token, ident, content: Some((_, content)), .. } = module
+    else {
+        return Err(syn::Error::new(
+            module.ident.span(),
+            "a `#[device]` module needs its items between braces",
+        ));
+    };
+    let (uses, items): (Vec<_>, Vec<_>) =
+        content.into_iter().partition(|item| matches!(item, syn::Item::Use(_)));
+    if let Some(attribute) = items.iter().find_map(|item| syntax::attribute(item, "cfg")) {
+        return Err(syn::Error::new_spanned(
+            attribute,
+            "`#[cfg]` must stand on the whole `#[device]` module",
+        ));
+    }
+    attrs.iter_mut().for_each(|attribute| attribute.style = syn::AttrStyle::Outer);
+    let linking = start_items(State { linked: Vec::new(), is_kernel: false, items })
+        .unwrap_or_else(syn::Error::into_compile_error);
+    // The operators' traits and the attributes are imported for the reader and the editor alone.
+    Ok(quote!(#(#attrs)* #vis #mod_token #ident { #(#[allow(unused_imports)] #uses)* #linking }))
+}
+
+fn start_items(state: State) -> syn::Result<TokenStream> {
+    let members = state.members();
+    let paths =
+        Group { members: &members, linked: &[] }.missing().map_err(|error| state.error(&error))?;
+    let (unique, flags): (_, Vec<_>) =
+        (unique_name(&members), (0..paths.len()).map(flag).collect());
+    // rustc reports a name without `#[device]` as a missing macro. Each step of the linking sets a
+    // flag, and the first that stays unset adds an error that says what to do.
+    let complaint = |(path, flag): (&syn::Path, &Ident)| {
+        let name = syntax::path_name(path);
+        let advice = hint_for_name(&name).unwrap_or_else(|| {
+            "put `#[device]` on its definition, which the host can still use if it is a constant or a type. Device items cannot use one another in a cycle".to_owned()
+        });
+        let message = format!("`{name}` is not a device item: {advice}")
+            .replace('{', "{{")
+            .replace('}', "}}");
+        let panic = quote_spanned!(path.span()=> __complain!(#message));
+        quote!(if !#unique::#flag { #panic })
+    };
+    let complaints = paths.iter().zip(&flags).map(complaint);
+    let guard = (!paths.is_empty()).then(|| {
+        quote! {
+            #[allow(dead_code, non_camel_case_types)]
+            enum #unique {}
+            #[allow(dead_code, unexpected_cfgs, clippy::panic, clippy::manual_assert)]
+            const _: () = {
+                trait Unset { #(const #flags: bool = false;)* }
+                impl Unset for #unique {}
+                // An editor must not resolve the macro, which has the span of the author's path.
+                #[cfg(not(rust_analyzer))]
+                {
+                    use ::core::panic as __complain;
+                    #(#complaints)*
+                }
+            };
+        }
+    });
+    let (editor, next) = (editor::shadow(&state.items, &members, &unique), resume(state)?);
+    Ok(quote!(#editor #guard #next))
+}
+
+fn flag(position: usize) -> Ident {
+    format_ident!("FOUND_{position}")
+}
+
+pub fn resume(state: State) -> syn::Result<TokenStream> {
+    let (members, State { linked, is_kernel, items }) = (state.members(), &state);
+    let mut paths =
+        Group { members: &members, linked: &[] }.missing().map_err(|error| state.error(&error))?;
+    let found = linked.len().checked_sub(1).filter(|&last| last < paths.len()).map(|last| {
+        let (marker, flag) = (unique_name(&members), flag(last));
+        quote!(impl #marker { const #flag: bool = true; })
+    });
+    // An item that has a mistake has no source. That has been reported there.
+    let is_sound = linked.iter().all(|[bundle, _]| !bundle.value().is_empty());
+    let mut bundles = Vec::new();
+    if is_sound && linked.len() >= paths.len() {
+        for [bundle, path] in linked {
+            bundles.push((
+                path.value(),
+                Bundle::decode(&bundle.value()).map_err(|error| state.error(&error))?,
+            ));
+        }
+    }
+    let group = Group { members: &members, linked: &bundles };
+    let next = match paths.get(linked.len()) {
+        None if !bundles.is_empty() => {
+            group.missing().map_err(|error| state.error(&error))?.into_iter().next()
+        }
+        next => next.cloned(),
+    };
+    if let Some(path) = next {
         let shadows =
             path.get_ident().is_some_and(|name| PRELUDE_MACROS.iter().any(|known| name == known));
-        let prefix = shadows.then(|| quote!(self::));
-        return Ok(quote!(#prefix #path! { #(#bundles)* #is_kernel #item }));
+        let (prefix, name, earlier) =
+            (shadows.then(|| quote!(self::)), syntax::path_name(&path), linked.iter().flatten());
+        return Ok(quote!(#found #prefix #path! { #name #(#earlier)* #is_kernel #(#items)* }));
     }
-    let marker = marker_of(&item);
-    let hidden_name = parsed.unique_name();
-    let defined = match check(parsed, &bundles, is_kernel) {
-        Ok(Some((bundle, is_plain_struct))) => {
-            define(&item, is_kernel, &hidden_name, &bundle, is_plain_struct)
-        }
-        // The item is defined all the same, with no source, so that its users add no errors.
-        failed => {
-            let error = failed.err().map(syn::Error::into_compile_error);
-            let defined = define(&item, is_kernel, &hidden_name, "", false);
-            quote!(#error #defined)
+    paths.extend(items.iter().filter_map(syntax::ident_of).map(|ident| ident.clone().into()));
+    let (names, mut defined) = (Names(paths), found.unwrap_or_default());
+    let checked = match is_sound.then(|| group.check()).transpose() {
+        Ok(checked) => checked.unwrap_or_default(),
+        Err(mistakes) => {
+            defined.extend(state.error(&mistakes).into_compile_error());
+            Vec::new()
         }
     };
-    Ok(quote! {
-        impl ::foehn_backends::__private::Linked for #marker {}
-        #defined
-    })
-}
-
-/// The item's encoded bundle, and whether it is a struct that the host can hold. Gives `None` if an
-/// item that it uses has a mistake, which has been reported there.
-fn check(
-    parsed: Parsed,
-    bundles: &[syn::LitStr],
-    is_kernel: bool,
-) -> syn::Result<Option<(String, bool)>> {
-    let texts: Vec<String> = bundles.iter().rev().map(syn::LitStr::value).collect();
-    if texts.iter().any(String::is_empty) {
-        return Ok(None);
+    for (position, (item, member)) in items.iter().zip(&members).enumerate() {
+        let own = checked.get(position);
+        defined
+            .extend(own.iter().flat_map(|own| &own.1).map(|checked| text::warnings(item, checked)));
+        let own = own.and_then(|(bundle, items)| Some((bundle, &**items.first()?)));
+        defined.extend(
+            define(item, member, own, &names).unwrap_or_else(syn::Error::into_compile_error),
+        );
     }
-    let Parsed { tokens, source, definition, .. } = parsed;
-    let mistake = |mistake| text::error_at(&tokens, &mistake);
-    let references: Result<Vec<_>, _> = texts.iter().map(|text| Bundle::decode(text)).collect();
-    let bundle = Bundle::new(source, is_kernel, &references.map_err(mistake)?);
-    let checked = bundle.check(definition).map_err(mistake)?;
-    Ok(Some((bundle.encode(), checked.is_plain_struct())))
+    Ok(defined)
 }
 
+/// An item with a mistake is defined all the same, with no source, so that its users add no errors.
 fn define(
     item: &syn::Item,
-    is_kernel: bool,
-    hidden_name: &Ident,
-    bundle: &str,
-    is_plain_struct: bool,
-) -> TokenStream {
-    let (attributes, visibility) = match item {
-        // Without its source, a kernel's parameters may not be Rust types.
-        syn::Item::Fn(_) if is_kernel && bundle.is_empty() => return TokenStream::new(),
-        syn::Item::Fn(function) if is_kernel => return launcher::launcher(function, bundle),
-        syn::Item::Fn(item) => (&item.attrs, &item.vis),
-        syn::Item::Struct(item) => (&item.attrs, &item.vis),
-        syn::Item::Const(item) => (&item.attrs, &item.vis),
-        _ => return TokenStream::new(),
+    member: &Member,
+    checked: Option<(&Bundle, &Item)>,
+    names: &Names,
+) -> syn::Result<TokenStream> {
+    let bundle = checked.map(|checked| checked.0.encode()).unwrap_or_default();
+    let (attributes, visibility) = match (item, checked) {
+        (syn::Item::Fn(function), Some((_, kernel))) if member.is_kernel => {
+            return launcher::launcher(function, kernel, &bundle, names);
+        }
+        (syn::Item::Fn(item), _) if !member.is_kernel => (&item.attrs, &item.vis),
+        (syn::Item::Struct(item), _) => (&item.attrs, &item.vis),
+        (syn::Item::Enum(item), _) => (&item.attrs, &item.vis),
+        (syn::Item::Type(item), _) => (&item.attrs, &item.vis),
+        (syn::Item::Const(item), _) => (&item.attrs, &item.vis),
+        _ => return Ok(TokenStream::new()),
     };
-    let host_type = match item {
-        syn::Item::Struct(item) if is_plain_struct => launcher::host_struct(item),
-        _ => TokenStream::new(),
+    let (name, hidden_name) = (syntax::ident_of(item), unique_name(std::slice::from_ref(member)));
+    let on_host = match (item, checked) {
+        (syn::Item::Fn(function), Some((_, checked))) => {
+            manual::page(function, checked, &hidden_name, names)
+        }
+        (_, Some((_, checked))) => host::definition(item, checked, &hidden_name, names)?,
+        (_, None) => None,
     };
-    let docs = attributes.iter().filter(|attribute| attribute.path().is_ident("doc"));
+    let docs = match on_host {
+        Some(_) => quote!(#[doc(hidden)]),
+        None => {
+            let docs = manual::docs(attributes, member);
+            quote!(#docs #[doc(inline)])
+        }
+    };
+    let on_host = on_host.or_else(|| editor::stand_in(item, &hidden_name));
     let export = matches!(visibility, syn::Visibility::Public(_))
         .then(|| quote!(#[macro_export] #[doc(hidden)]));
-    let (name, unused) =
-        (name_of(item), bundle.is_empty().then(|| quote!(#[allow(unused_imports)])));
-    quote! {
-        #host_type
+    // An editor offers the macro as a definition of the name, so it stands in the same place.
+    let macro_name = format_ident!("{hidden_name}_source", span = name.span());
+    // The host may be the only user of a type or a constant, and a module that of its own items.
+    Ok(quote! {
+        #on_host
         #export
         #[allow(unused_macros, non_local_definitions)]
-        macro_rules! #hidden_name {
+        macro_rules! #macro_name {
             ($($state:tt)*) => { ::foehn_backends::__private::link! { #bundle $($state)* } };
         }
-        #(#docs)*
-        #[doc(inline)]
-        #unused
-        #visibility use #hidden_name as #name;
-    }
-}
-
-/// An error shows this name, so it has no hash.
-fn marker_of(item: &syn::Item) -> Ident {
-    format_ident!("__uses_of_{}", name_of(item), span = Span::call_site())
-}
-
-fn name_of(item: &syn::Item) -> Ident {
-    match item {
-        syn::Item::Fn(item) => item.sig.ident.clone(),
-        syn::Item::Struct(item) => item.ident.clone(),
-        syn::Item::Const(item) => item.ident.clone(),
-        _ => Ident::new("item", Span::call_site()),
-    }
+        #docs
+        #[allow(unused_imports)]
+        #visibility use #macro_name as #name;
+    })
 }

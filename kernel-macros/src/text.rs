@@ -1,7 +1,43 @@
 //! Between the compiler's tokens and source text with the same line and column numbers.
 
-use foehn_kernel_dsl::{Diagnostic, Source};
+use foehn_kernel_dsl::{Diagnostic, Item, Source};
 use proc_macro2::{Delimiter, LineColumn, Spacing, Span, TokenStream, TokenTree};
+use quote::{ToTokens, quote, quote_spanned};
+
+/// The item as the front end wants it. It refuses `#[cfg]` on the members of an enum or `impl` itself.
+pub fn without_attributes(item: &syn::Item) -> syn::Item {
+    let only_cfg =
+        |attributes: &mut Vec<syn::Attribute>| attributes.retain(|it| it.path().is_ident("cfg"));
+    let mut bare = item.clone();
+    match &mut bare {
+        syn::Item::Fn(item) => item.attrs.clear(),
+        syn::Item::Const(item) => item.attrs.clear(),
+        syn::Item::Type(item) => item.attrs.clear(),
+        syn::Item::Struct(item) => {
+            item.attrs.clear();
+            item.fields.iter_mut().for_each(|field| field.attrs.clear());
+        }
+        syn::Item::Enum(item) => {
+            item.attrs.clear();
+            for variant in &mut item.variants {
+                only_cfg(&mut variant.attrs);
+                variant.fields.iter_mut().for_each(|field| field.attrs.clear());
+            }
+        }
+        syn::Item::Impl(block) => {
+            block.attrs.clear();
+            for member in &mut block.items {
+                match member {
+                    syn::ImplItem::Fn(function) => only_cfg(&mut function.attrs),
+                    syn::ImplItem::Const(constant) => only_cfg(&mut constant.attrs),
+                    _ => {}
+                }
+            }
+        }
+        _ => {}
+    }
+    bare
+}
 
 /// Lays the tokens out where their author wrote them, so that run-time errors can quote the line.
 pub fn source_of(tokens: &TokenStream) -> Source {
@@ -61,7 +97,8 @@ impl Page {
                 self.at = LineColumn { line: start.line, column: 0 };
             }
             // Tokens from another macro may be out of order, and must still stay apart.
-            let touches = self.at.column == 0 || self.previous_end == Some(start);
+            // So must those from rust-analyzer, which may give all of them one empty span.
+            let touches = self.at.column == 0 || (self.previous_end == Some(start) && start != end);
             let gap = start.column.saturating_sub(self.at.column).max(usize::from(!touches));
             self.text.push_str(&" ".repeat(gap));
             self.at.column += gap;
@@ -85,11 +122,45 @@ fn needs_parentheses(fragment: &TokenStream) -> bool {
 
 /// The mistake as a compiler error at the author's own token.
 pub fn error_at(tokens: &TokenStream, mistake: &Diagnostic) -> syn::Error {
-    let wanted = LineColumn { line: mistake.span.line, column: mistake.span.column };
-    let span = find(tokens.clone(), wanted).unwrap_or_else(Span::call_site);
+    let span = span_of(tokens, mistake);
     match &mistake.help {
         Some(help) => syn::Error::new(span, format!("{}\nhelp: {help}", mistake.message)),
         None => syn::Error::new(span, &mistake.message),
+    }
+}
+
+fn span_of(tokens: &TokenStream, mistake: &Diagnostic) -> Span {
+    let wanted = LineColumn { line: mistake.span.line, column: mistake.span.column };
+    find(tokens.clone(), wanted).unwrap_or_else(Span::call_site)
+}
+
+/// A macro cannot warn, so this is code at the author's tokens that makes rustc do it.
+pub fn warnings(item: &syn::Item, checked: &Item) -> TokenStream {
+    let provoke = |warning: Diagnostic| {
+        let (span, note) = (span_of(&item.to_token_stream(), &warning), &warning.message);
+        match note.strip_prefix("unused variable: `").and_then(|rest| rest.strip_suffix('`')) {
+            Some(name) => {
+                let name = proc_macro2::Ident::new_raw(name, span);
+                quote!({ let #name = 0; })
+            }
+            None => {
+                let used = quote_spanned!(span=> HINT);
+                quote!({ #[deprecated(note = #note)] const HINT: u8 = 0; let _ = #used; })
+            }
+        }
+    };
+    let provoked: Vec<_> = checked.warnings().map(provoke).collect();
+    let attributes = match item {
+        syn::Item::Fn(item) => &item.attrs[..],
+        syn::Item::Impl(item) => &item.attrs,
+        _ => &[],
+    };
+    let allowed = attributes.iter().filter(|attribute| attribute.path().is_ident("allow"));
+    match provoked.is_empty() {
+        true => TokenStream::new(),
+        false => {
+            quote!(#(#allowed)* #[allow(dead_code, non_snake_case)] const _: () = { fn warnings() { #(#provoked)* } };)
+        }
     }
 }
 

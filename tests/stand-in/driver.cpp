@@ -416,8 +416,8 @@ int cuLaunchKernel(Module* function, unsigned blocks, unsigned blocks_y, unsigne
         for (size_t at = 0; at < words.size(); ++at)
             if (entry.parameters[at].is_pointer && !context.memory.holds(words[at], 1))
                 return misuse(ILLEGAL_ADDRESS, "a kernel", "pointers to live device memory");
-        if (!execute(entry, blocks, threads, shared_bytes, words.data()))
-            return misuse(LAUNCH_FAILED, "a barrier", "all the threads of the block");
+        if (auto violation = execute(entry, blocks, threads, shared_bytes, words.data()))
+            return misuse(LAUNCH_FAILED, violation->operation, violation->rule);
         return SUCCESS;
     });
 }

@@ -8,6 +8,9 @@ struct Parameter {
     bool is_pointer;
 };
 
+// `__shfl_sync`, on the bits of any value.
+using Shuffle = unsigned long long (*)(unsigned mask, unsigned long long bits, int source_lane, int width);
+
 struct Entry {
     int parameter_count;
     const Parameter* parameters;
@@ -16,5 +19,6 @@ struct Entry {
     unsigned* block;
     unsigned* thread;
     void (**barrier)();
+    Shuffle* shuffle;
     void* dynamic_shared;
 };

@@ -1,14 +1,14 @@
 //! Executes the IR, and judges every access.
 
+use super::Bytes;
 use super::shadow::{Access, Actor, History, Kind};
-use super::{WORD_BYTES, Words, words};
-use crate::device::lock;
-use crate::driver::{Launch, fault_error};
+use crate::driver::{Launch, fault_error, load_bits, store_bits};
 use crate::error::{Error, Result};
 use foehn_kernel_dsl::ir::{
     self, Address, Inner, Kernel, MemoryId, Op, Shape, Site, Space, Statement, Value,
 };
-use foehn_kernel_dsl::{BinaryOp, Constant, FieldLayout};
+use foehn_kernel_dsl::{BinaryOp, Constant, FieldLayout, ScalarType};
+use std::ops::Range;
 
 /// A value, and for a NaN or its bits the place where it arose. A NaN that is never stored is harmless, as in
 /// the untaken arm of an `if` that the specialiser made into a select.
@@ -26,7 +26,7 @@ impl Datum {
 }
 
 struct Array {
-    words: Words,
+    bytes: Bytes,
     /// Empty for memory that cannot be raced for.
     history: Vec<History>,
     /// The origin of each NaN held in shared or per-item memory.
@@ -50,20 +50,16 @@ pub(super) fn run(kernel: &Kernel, launch: &Launch<'_>, allows_nan: bool) -> Res
     let mut arrays = Vec::new();
     for (id, memory) in kernel.memories.iter().enumerate() {
         // Copied, since one buffer may be several read-only arguments.
-        let words = argument(id)
-            .map_or(Words { values: Vec::new(), written: Vec::new() }, |handle| {
-                lock(words(handle)).clone()
-            });
+        let mut bytes = argument(id).map(Bytes::copy_of).unwrap_or_default();
+        if let Space::Constant(table) = &memory.space {
+            bytes = Bytes::new(table.len() * memory.element.bytes(), true)?;
+            let places = bytes.values.chunks_exact_mut(memory.element.bytes());
+            places.zip(table).for_each(|(place, value)| store_bits(place, value.bits()));
+        }
         let is_written = matches!(memory.space, Space::Global { mutable: true, .. });
-        let history = vec![
-            History::default();
-            if is_written {
-                words.values.len() * WORD_BYTES / memory.element.bytes()
-            } else {
-                0
-            }
-        ];
-        arrays.push(Array { words, history, nan_from: Default::default() });
+        let watched = if is_written { bytes.values.len() / memory.element.bytes() } else { 0 };
+        let history = vec![History::default(); watched];
+        arrays.push(Array { bytes, history, nan_from: Default::default() });
     }
     let initial = |node: &ir::Node| {
         let value = launch.ambient(kernel, node, 0);
@@ -82,8 +78,8 @@ pub(super) fn run(kernel: &Kernel, launch: &Launch<'_>, allows_nan: bool) -> Res
     };
     let outcome = (0..launch.blocks).try_for_each(|block| interpreter.block(block));
     for (id, array) in interpreter.arrays.into_iter().enumerate() {
-        if let (Some(handle), false) = (argument(id), array.history.is_empty()) {
-            *lock(words(handle)) = array.words;
+        if let (Some(region), false) = (argument(id), array.history.is_empty()) {
+            array.bytes.copy_to(region);
         }
     }
     outcome
@@ -101,9 +97,9 @@ impl<'a> Interpreter<'a> {
                 Space::Private { length, items } => {
                     (length * items.iter().flatten().product::<u64>(), false)
                 }
-                Space::Global { .. } | Space::Unused => continue,
+                Space::Global { .. } | Space::Constant(_) | Space::Unused => continue,
             };
-            array.words = Words::new(length as usize * memory.element.bytes() / WORD_BYTES, false)?;
+            array.bytes = Bytes::new(length as usize * memory.element.bytes(), false)?;
             array.history = vec![History::default(); if is_shared { length as usize } else { 0 }];
         }
         self.statements(&self.kernel.body)
@@ -128,15 +124,10 @@ impl<'a> Interpreter<'a> {
                     let position = self.access(Kind::Write, *memory, address, *site)?;
                     self.put(*memory, position, self.values[value.0], *site)?;
                 }
-                Statement::Check { holds, fault, index, limit } if self.bits(*holds) == 0 => {
+                Statement::Check { holds, fault, values } if self.bits(*holds) == 0 => {
                     let who = format!(", in {}", self.name_actor(self.actor));
-                    return Err(fault_error(
-                        self.kernel,
-                        *fault,
-                        self.bits(*index),
-                        self.bits(*limit),
-                        &who,
-                    ));
+                    let values: Vec<_> = values.iter().map(|&value| self.bits(value)).collect();
+                    return Err(fault_error(self.kernel, *fault, &values, &who));
                 }
                 Statement::Check { .. } | Statement::Prefetch(..) => {}
                 Statement::If(condition, then, otherwise) => {
@@ -171,20 +162,47 @@ impl<'a> Interpreter<'a> {
                 },
             );
         let extents: Vec<u64> = inner.indices.iter().map(|index| index.1).collect();
-        for item in 0..inner.items() {
-            self.actor.item = Some((number as u32, item as u32));
-            for (&(index, _), position) in inner.indices.iter().zip(unflatten(item, &extents)) {
-                self.set_index(index, position);
-            }
-            for (memory, array) in self.kernel.memories.iter().zip(&mut self.arrays) {
-                if matches!(memory.space, Space::Private { items: None, .. }) {
-                    array.words.written.fill(false);
+        // Every work-item runs up to a shuffle before any passes it, and keeps its values meanwhile.
+        let (kernel, size) = (self.kernel, extents[extents.len() - 1]);
+        let mut kept: Vec<Vec<(Value, Datum)>> = Vec::new();
+        for part in inner.body.split_inclusive(|statement| kernel.shuffle(statement).is_some()) {
+            let shuffle = part.last().and_then(|last| kernel.shuffle(last));
+            let (part, mut offers) =
+                (&part[..part.len() - usize::from(shuffle.is_some())], Vec::new());
+            for item in 0..inner.items() {
+                self.start_item(inner, &extents, (number as u32, item as u32));
+                for &(value, datum) in kept.get(item as usize).into_iter().flatten() {
+                    self.values[value.0] = datum;
+                }
+                self.statements(part)?;
+                if let Some([_, offered, source]) = shuffle {
+                    kept.resize(inner.items() as usize, Vec::new());
+                    let defined = part.iter().filter_map(|it| {
+                        if let Statement::Let(value) = it { Some(*value) } else { None }
+                    });
+                    kept[item as usize].extend(defined.map(|value| (value, self.values[value.0])));
+                    offers.push((self.values[offered.0], self.bits(source)));
                 }
             }
-            self.statements(&inner.body)?;
+            for (item, (kept, &(_, source))) in (0..).zip(kept.iter_mut().zip(&offers)) {
+                let from = item / size * size + source % size;
+                kept.extend(shuffle.map(|[value, ..]| (value, offers[from as usize].0)));
+            }
         }
         self.actor.item = None;
         Ok(())
+    }
+
+    fn start_item(&mut self, inner: &Inner, extents: &[u64], item: (u32, u32)) {
+        self.actor.item = Some(item);
+        for (&(index, _), position) in inner.indices.iter().zip(unflatten(item.1.into(), extents)) {
+            self.set_index(index, position);
+        }
+        for (memory, array) in self.kernel.memories.iter().zip(&mut self.arrays) {
+            if matches!(memory.space, Space::Private { items: None, .. }) {
+                array.bytes.written.fill(false);
+            }
+        }
     }
 
     fn evaluate(&mut self, value: Value) -> Result<Datum> {
@@ -199,7 +217,8 @@ impl<'a> Interpreter<'a> {
                 let position = self.access(Kind::Atomic, *memory, address, node.site)?;
                 let (old, operand) =
                     (self.get(*memory, position, node.site), self.values[operand.0]);
-                let new = old.value.binary(*op, operand.value).unwrap_or(old.value);
+                let new =
+                    op.apply(old.value, operand.value, |expected| self.values[expected.0].value);
                 let nan_from =
                     new.is_nan().then(|| operand.nan_from.or(old.nan_from).unwrap_or(node.site));
                 self.put(*memory, position, Datum { value: new, nan_from }, node.site)?;
@@ -217,7 +236,8 @@ impl<'a> Interpreter<'a> {
                 let keeps_bits = matches!(
                     node.op,
                     Op::Bitcast(_) | Op::Binary(BinaryOp::And | BinaryOp::Or | BinaryOp::Xor, ..)
-                ) && node.ty.is_integer();
+                ) || matches!(node.op, Op::Cast(from) if self.kernel.node(from).ty.is_integer());
+                let keeps_bits = keeps_bits && node.ty.is_integer();
                 let nan_from = inherited.filter(|_| value.is_nan() || keeps_bits);
                 Ok(Datum { value, nan_from }.or_from(node.site))
             }
@@ -244,7 +264,7 @@ impl<'a> Interpreter<'a> {
         } as usize;
         let (access, array) =
             (Access { kind, actor: self.actor, site }, &mut self.arrays[memory.0]);
-        let is_written = array.words.written[position * declared.element.bytes() / WORD_BYTES];
+        let is_written = array.bytes.written[span(declared.element, position)].iter().all(|&is| is);
         let rival = array.history.get_mut(position).and_then(|history| history.record(access));
         if rival.is_none() && (is_written || kind == Kind::Write) {
             return Ok(position);
@@ -277,15 +297,9 @@ impl<'a> Interpreter<'a> {
 
     fn get(&self, memory: MemoryId, position: usize, site: Site) -> Datum {
         let (ty, array) = (self.kernel.memory(memory).element, &self.arrays[memory.0]);
-        let bits = match ty.bytes() {
-            8 => bytemuck::pod_read_unaligned(bytemuck::cast_slice(
-                &array.words.values[2 * position..][..2],
-            )),
-            _ => array.words.values[position].into(),
-        };
-        let value = Constant::from_bits(ty, bits);
+        let value = Constant::from_bits(ty, load_bits(&array.bytes.values[span(ty, position)]));
         Datum {
-            value,
+            value: Constant::from_bits(ty.held(), value.bits()),
             nan_from: value
                 .is_nan()
                 .then(|| array.nan_from.get(&position).copied().unwrap_or(site)),
@@ -294,7 +308,12 @@ impl<'a> Interpreter<'a> {
 
     fn put(&mut self, memory: MemoryId, position: usize, datum: Datum, site: Site) -> Result<()> {
         let declared = self.kernel.memory(memory);
-        if datum.value.is_nan() {
+        let scalar = declared.record.scalar_at(position as u64 * declared.element.bytes() as u64);
+        let bits = if scalar.bytes() == declared.element.bytes() { datum.value.bits() } else { 0 };
+        // A float that takes several words has its NaN's bits taken apart, and the low word keeps the origin.
+        if Constant::from_bits(scalar, bits).is_nan()
+            || (scalar.is_float() && datum.nan_from.is_some())
+        {
             let origin = datum.nan_from.unwrap_or(site);
             if matches!(declared.space, Space::Global { .. }) && !self.allows_nan {
                 let (who, element) =
@@ -306,16 +325,9 @@ impl<'a> Interpreter<'a> {
             }
             self.arrays[memory.0].nan_from.insert(position, origin);
         }
-        let (words, count) =
-            (&mut self.arrays[memory.0].words, declared.element.bytes() / WORD_BYTES);
-        let (bits, range) = (datum.value.bits(), count * position..count * (position + 1));
-        match count {
-            2 => {
-                words.values[range.clone()].copy_from_slice(&bytemuck::cast::<u64, [u32; 2]>(bits))
-            }
-            _ => words.values[position] = bits as u32,
-        }
-        words.written[range].fill(true);
+        let (bytes, span) = (&mut self.arrays[memory.0].bytes, span(declared.element, position));
+        store_bits(&mut bytes.values[span.clone()], datum.value.bits());
+        bytes.written[span].fill(true);
         Ok(())
     }
 
@@ -341,10 +353,14 @@ impl<'a> Interpreter<'a> {
     /// The element as the author would index it.
     fn name_element(&self, memory: MemoryId, position: u64) -> String {
         let memory = self.kernel.memory(memory);
+        let words = memory.record.words().max(1);
+        let position = position / words;
         let indices = match &memory.space {
-            Space::Shared(extents) => unflatten(position, extents),
-            Space::Global { shape: Shape::Rows { length: length @ 2.., .. }, .. } => {
-                vec![position / length, position % length]
+            Space::Shared(extents) => {
+                unflatten(position, &extents[..extents.len() - usize::from(words > 1)])
+            }
+            Space::Global { shape: Shape::Rows { length, .. }, .. } if *length > words => {
+                vec![position / (length / words), position % (length / words)]
             }
             Space::Global { shape: shape @ Shape::Field { components, nodes, lanes }, .. } => {
                 let (component_stride, node_stride) =
@@ -364,6 +380,11 @@ impl<'a> Interpreter<'a> {
             format!("{}[[{}]]", memory.name, list(&indices))
         }
     }
+}
+
+/// The bytes of the value at `position`.
+fn span(element: ScalarType, position: usize) -> Range<usize> {
+    position * element.bytes()..(position + 1) * element.bytes()
 }
 
 /// Row-major indices.

@@ -6,17 +6,15 @@ mod shadow;
 
 use crate::device::{DeviceInfo, DeviceKind, lock};
 use crate::discovery::Options;
-use crate::driver::{Driver, Handle, HostBytes, Launch, Marker, Queue, own};
+use crate::driver::{Driver, Handle, HostBytes, Launch, Marker, Queue, Region, own};
 use crate::error::{Error, Result};
 use crate::host_memory::HostMemory;
 use crate::variant::{Settings, Target};
 use foehn_kernel_dsl::ir;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 const NAME: &str = "check";
-/// Every type is one or two of these words.
-const WORD_BYTES: usize = 4;
 
 struct Check {
     info: DeviceInfo,
@@ -42,22 +40,42 @@ pub(crate) fn open(options: &mut Options<'_>) -> Result<Box<dyn Driver>> {
     Ok(Box::new(Check { info, allows_nan }))
 }
 
-/// A buffer, with a flag for each word that has been written.
-#[derive(Clone)]
-struct Words {
-    values: Vec<u32>,
+/// A buffer, with a flag for each byte that has been written.
+#[derive(Default)]
+struct Bytes {
+    values: Vec<u8>,
     written: Vec<bool>,
 }
 
-impl Words {
-    fn new(count: usize, written: bool) -> Result<Words> {
-        let mut values = Vec::new();
-        values
-            .try_reserve_exact(count)
-            .map_err(|error| Error::driver(NAME, format!("allocating {count} words"), error))?;
-        values.resize(count, 0);
-        Ok(Words { values, written: vec![written; count] })
+impl Bytes {
+    fn new(count: usize, written: bool) -> Result<Bytes> {
+        let mut bytes = Bytes::default();
+        (bytes.values.try_reserve_exact(count))
+            .and_then(|()| bytes.written.try_reserve_exact(count))
+            .map_err(|error| Error::driver(NAME, format!("allocating {count} bytes"), error))?;
+        bytes.values.resize(count, 0);
+        bytes.written.resize(count, written);
+        Ok(bytes)
     }
+
+    fn copy_of(region: Region<'_>) -> Bytes {
+        let all = allocation(region);
+        Bytes {
+            values: all.values[region.range()].to_vec(),
+            written: all.written[region.range()].to_vec(),
+        }
+    }
+
+    fn copy_to(&self, region: Region<'_>) {
+        let mut all = allocation(region);
+        all.values[region.range()].copy_from_slice(&self.values);
+        all.written[region.range()].copy_from_slice(&self.written);
+    }
+}
+
+/// The whole buffer that `region` is a part of.
+fn allocation(region: Region<'_>) -> MutexGuard<'_, Bytes> {
+    lock(own(region.memory))
 }
 
 impl Driver for Check {
@@ -75,7 +93,7 @@ impl Driver for Check {
     }
 
     fn allocate(&self, bytes: usize, written: bool) -> Result<Box<Handle>> {
-        Ok(Box::new(Mutex::new(Words::new(bytes / WORD_BYTES, written)?)))
+        Ok(Box::new(Mutex::new(Bytes::new(bytes, written)?)))
     }
 
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>> {
@@ -95,45 +113,25 @@ struct Immediate {
     allows_nan: bool,
 }
 
-fn words(memory: &Handle) -> &Mutex<Words> {
-    own(memory)
-}
-
 impl Queue for Immediate {
-    unsafe fn upload(
-        &self,
-        to: &Handle,
-        offset: usize,
-        from: *const u8,
-        bytes: usize,
-    ) -> Result<()> {
-        let (mut to, range) = (lock(words(to)), offset / WORD_BYTES..(offset + bytes) / WORD_BYTES);
+    unsafe fn upload(&self, to: Region<'_>, from: *const u8) -> Result<()> {
         // SAFETY: the caller gives a valid host range.
-        bytemuck::cast_slice_mut(&mut to.values[range.clone()])
-            .copy_from_slice(unsafe { std::slice::from_raw_parts(from, bytes) });
-        to.written[range].fill(true);
+        let from = unsafe { std::slice::from_raw_parts(from, to.bytes) };
+        let mut all = allocation(to);
+        all.values[to.range()].copy_from_slice(from);
+        all.written[to.range()].fill(true);
         Ok(())
     }
 
-    unsafe fn download(
-        &self,
-        from: &Handle,
-        offset: usize,
-        to: *mut u8,
-        bytes: usize,
-    ) -> Result<()> {
+    unsafe fn download(&self, from: Region<'_>, to: *mut u8) -> Result<()> {
         // SAFETY: the caller gives a valid host range, which nothing else touches.
-        let to = unsafe { std::slice::from_raw_parts_mut(to, bytes) };
-        to.copy_from_slice(
-            &bytemuck::cast_slice(&lock(words(from)).values)[offset..offset + bytes],
-        );
+        let to = unsafe { std::slice::from_raw_parts_mut(to, from.bytes) };
+        to.copy_from_slice(&allocation(from).values[from.range()]);
         Ok(())
     }
 
-    fn copy(&self, from: &Handle, to: &Handle, _: usize) -> Result<()> {
-        let (from, mut to) = (lock(words(from)), lock(words(to)));
-        to.values.clone_from(&from.values);
-        to.written.clone_from(&from.written);
+    fn copy(&self, from: Region<'_>, to: Region<'_>) -> Result<()> {
+        Bytes::copy_of(from).copy_to(to);
         Ok(())
     }
 

@@ -1,9 +1,10 @@
 //! Rust's meaning of each operation, spelled in C.
 
-use super::c_family::{Dialect, Writer};
-use super::memory_name;
+use super::c_family::Dialect;
+use super::c_statements::Writer;
+use super::{memory_name, value_name};
 use crate::variant::Math;
-use foehn_kernel_dsl::ir::{Address, MemoryId, Op, Space, Value};
+use foehn_kernel_dsl::ir::{Address, Atomic, MemoryId, Op, Space, Value};
 use foehn_kernel_dsl::{BinaryOp, Constant, ScalarType, UnaryOp};
 
 impl Writer<'_> {
@@ -11,26 +12,25 @@ impl Writer<'_> {
         let node = self.kernel.node(value);
         match node.op {
             Op::Constant(constant) => self.literal(constant),
-            Op::Argument(position) if node.ty == ScalarType::Bool => format!("(a{position} != 0u)"),
-            Op::Argument(position) => format!("a{position}"),
-            Op::Length(memory) => format!("n{}", memory.0),
-            Op::Block => "block".to_owned(),
-            _ => format!("v{}", value.0),
+            Op::Argument(_) if node.ty == ScalarType::Bool => {
+                format!("({} != 0u)", value_name(self.kernel, value))
+            }
+            _ => value_name(self.kernel, value),
         }
     }
 
-    fn literal(&self, constant: Constant) -> String {
+    pub(super) fn literal(&self, constant: Constant) -> String {
         let (ty, long) = (constant.ty(), if self.dialect == Dialect::Cuda { "ll" } else { "l" });
         let bits = || self.literal(Constant::from_bits(ty.unsigned(), constant.bits()));
         match ty {
             ScalarType::Bool => constant.to_string(),
-            ScalarType::U32 => format!("{constant}u"),
+            ScalarType::U32 | ScalarType::U16 | ScalarType::U8 => format!("{constant}u"),
             ScalarType::U64 => format!("{constant}u{long}"),
             // C has no literal for the least integer.
             ScalarType::I32 | ScalarType::I64 => format!("(({ty}){})", bits()),
             _ if !constant.as_float().is_finite() => format!("{ty}_from_bits({})", bits()),
             ScalarType::F32 => format!("({constant}f)"),
-            ScalarType::F64 => format!("({constant})"),
+            ScalarType::F64 | ScalarType::F16 => format!("({constant})"),
         }
     }
 
@@ -42,18 +42,27 @@ impl Writer<'_> {
             _ => (ScalarType::U32, "(u32)"),
         };
         let number = |bits: u64| self.literal(Constant::from_bits(ty, bits));
-        let term = |&(value, coefficient): &(Value, u64)| match coefficient {
-            1 => format!("{narrow}{}", self.value(value)),
-            _ => format!("{narrow}{} * {}", self.value(value), number(coefficient)),
+        // A coefficient that has wrapped round is written as the negative number that it stands for.
+        let signed =
+            |bits: u64| if (bits as i64) < 0 { ('-', bits.wrapping_neg()) } else { ('+', bits) };
+        let term = |&(value, coefficient): &(Value, u64)| match signed(coefficient) {
+            (sign, 1) => (sign, format!("{narrow}{}", self.value(value))),
+            (sign, size) => (sign, format!("{narrow}{} * {}", self.value(value), number(size))),
         };
-        let mut terms: Vec<String> = address.terms.iter().map(term).collect();
+        let mut terms: Vec<(char, String)> = address.terms.iter().map(term).collect();
         if let Space::Private { length, items: Some(_) } = space {
-            terms.push(format!("turn * {}", number(*length)));
+            terms.push(('+', format!("turn * {}", number(*length))));
         }
         if address.offset != 0 || terms.is_empty() {
-            terms.push(number(address.offset));
+            let (sign, size) = signed(address.offset);
+            terms.push((sign, number(size)));
         }
-        format!("{}[{}]", memory_name(self.kernel, memory), terms.join(" + "))
+        let sum: String = terms.iter().map(|(sign, term)| format!(" {sign} {term}")).collect();
+        format!(
+            "{}[{}]",
+            memory_name(self.kernel, memory),
+            sum.strip_prefix(" + ").unwrap_or(&format!("0{sum}"))
+        )
     }
 
     pub(super) fn definition(&mut self, value: Value) -> String {
@@ -72,14 +81,31 @@ impl Writer<'_> {
             Op::Cast(a) => self.cast(kernel.node(*a).ty, ty, &operands[0]),
             Op::Bitcast(_) if ty.is_float() => format!("{ty}_from_bits({})", operands[0]),
             Op::Bitcast(a) => format!("{}_to_bits({})", kernel.node(*a).ty, operands[0]),
-            Op::Native(function, _) => {
-                self.call(&format!("{function:?}").to_lowercase(), ty, &operands.join(", "))
+            Op::Native(function, _) => self.call(function, ty, &operands.join(", ")),
+            Op::Read(variable) => self.variables[variable.0].clone(),
+            Op::Shuffle(..) => {
+                let size = self.subgroup;
+                let lanes = format!(
+                    "{:#x}u << (thread & {}u)",
+                    (1u64 << size) - 1,
+                    super::c_family::WARP - size
+                );
+                format!(
+                    "__shfl_sync({lanes}, {}, (int){} & {}, {size})",
+                    operands[0],
+                    operands[1],
+                    size - 1
+                )
             }
-            Op::Read(variable) => format!("x{}", variable.0),
             Op::Load(memory, address) => self.element(*memory, address),
             Op::Atomic(op, memory, address, operand) => {
+                let expected = if let Atomic::CompareSwap(it) = op {
+                    format!(", {}", self.value(*it))
+                } else {
+                    String::new()
+                };
                 format!(
-                    "{}(&{}, {})",
+                    "{}(&{}, {}{expected})",
                     self.atomic(*op, *memory),
                     self.element(*memory, address),
                     self.value(*operand)
@@ -111,6 +137,16 @@ impl Writer<'_> {
             UnaryOp::Ceil => self.call("ceil", ty, a),
             UnaryOp::Trunc => self.call("trunc", ty, a),
             UnaryOp::RoundTiesEven => self.call("rint", ty, a),
+            UnaryOp::CountOnes | UnaryOp::LeadingZeros => {
+                let name = match (self.dialect, op == UnaryOp::CountOnes) {
+                    (Dialect::Cuda, true) => "__popc",
+                    (Dialect::Cuda, false) => "__clz",
+                    (Dialect::OpenCl, true) => "popcount",
+                    (Dialect::OpenCl, false) => "clz",
+                };
+                let long = if self.dialect == Dialect::Cuda && ty.bytes() == 8 { "ll" } else { "" };
+                format!("({ty}){name}{long}({a})")
+            }
         }
     }
 

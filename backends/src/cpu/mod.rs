@@ -8,8 +8,9 @@ use crate::cache::Cache;
 use crate::codegen::rust;
 use crate::device::{DeviceInfo, DeviceKind};
 use crate::discovery::Options;
-use crate::driver::{Driver, Handle, HostBytes, Launch, Marker, Queue, fault_error, own};
+use crate::driver::{Driver, Handle, HostBytes, Launch, Marker, Queue, Region, fault_error, own};
 use crate::error::{Error, Result};
+use crate::foreign::RawMemory;
 use crate::host_memory::HostMemory;
 use crate::variant::{Settings, Target};
 use foehn_kernel_dsl::ir;
@@ -78,7 +79,7 @@ type Entry = unsafe extern "C" fn(
     u64,
     bool,
     bool,
-    *mut [u64; 3],
+    *mut [u64; 1 + ir::FAULT_VALUES],
 ) -> bool;
 
 struct Program {
@@ -88,6 +89,14 @@ struct Program {
     block_cost: u64,
     /// Keeps `entry` valid.
     _library: libloading::Library,
+}
+
+/// Generated code asks of it only the alignment of one value, and touches no byte beyond an array.
+struct Memory {
+    /// With its provenance exposed.
+    address: usize,
+    /// `None` if the memory is the user's.
+    _pages: Option<HostMemory>,
 }
 
 impl Driver for Cpu {
@@ -108,15 +117,21 @@ impl Driver for Cpu {
     }
 
     fn allocate(&self, bytes: usize, _written: bool) -> Result<Box<Handle>> {
-        Ok(Box::new(HostMemory::new(NAME, bytes)?))
+        let pages = HostMemory::new(NAME, bytes)?;
+        Ok(Box::new(Memory { address: pages.start().expose_provenance(), _pages: Some(pages) }))
     }
 
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>> {
         Ok(Box::new(HostMemory::new(NAME, bytes)?))
     }
 
-    fn host_address(&self, memory: &Handle) -> Option<*mut u8> {
-        Some(start_of(memory))
+    fn raw_memory(&self, region: Region<'_>) -> Option<RawMemory> {
+        Some(RawMemory::Host(start_of(region).cast()))
+    }
+
+    unsafe fn adopt(&self, memory: RawMemory, _: usize) -> Result<Option<Box<Handle>>> {
+        let RawMemory::Host(start) = memory else { return Ok(None) };
+        Ok(Some(Box::new(Memory { address: start.expose_provenance(), _pages: None })))
     }
 
     fn compile(&self, kernel: &Arc<ir::Kernel>, _: &Settings, _: u32) -> Result<Box<Handle>> {
@@ -171,54 +186,42 @@ impl Driver for Cpu {
 /// Does each operation at once.
 struct Immediate(Arc<Team>);
 
-fn start_of(memory: &Handle) -> *mut u8 {
-    own::<HostMemory>(memory).start()
+fn start_of(region: Region<'_>) -> *mut u8 {
+    std::ptr::with_exposed_provenance_mut(own::<Memory>(region.memory).address + region.offset)
 }
 
 impl Queue for Immediate {
-    unsafe fn upload(
-        &self,
-        to: &Handle,
-        offset: usize,
-        from: *const u8,
-        bytes: usize,
-    ) -> Result<()> {
-        // SAFETY: the caller gives valid ranges, and host data never lies in a device buffer.
-        unsafe { start_of(to).add(offset).copy_from_nonoverlapping(from, bytes) };
+    unsafe fn upload(&self, to: Region<'_>, from: *const u8) -> Result<()> {
+        // SAFETY: the caller gives valid ranges, and has the one that is written to itself.
+        unsafe { start_of(to).copy_from_nonoverlapping(from, to.bytes) };
         Ok(())
     }
 
-    unsafe fn download(
-        &self,
-        from: &Handle,
-        offset: usize,
-        to: *mut u8,
-        bytes: usize,
-    ) -> Result<()> {
+    unsafe fn download(&self, from: Region<'_>, to: *mut u8) -> Result<()> {
         // SAFETY: as in `upload`.
-        unsafe { start_of(from).add(offset).copy_to_nonoverlapping(to, bytes) };
+        unsafe { start_of(from).copy_to_nonoverlapping(to, from.bytes) };
         Ok(())
     }
 
-    fn copy(&self, from: &Handle, to: &Handle, bytes: usize) -> Result<()> {
-        // SAFETY: the allocations differ and hold `bytes`.
-        unsafe { self.upload(to, 0, start_of(from), bytes) }
+    fn copy(&self, from: Region<'_>, to: Region<'_>) -> Result<()> {
+        // SAFETY: the regions are of one size and do not overlap.
+        unsafe { self.upload(to, start_of(from)) }
     }
 
     unsafe fn launch(&self, program: &Handle, launch: &Launch<'_>) -> Result<()> {
         let program: &Program = own(program);
-        let word = |(memory, &word): (&Option<&Handle>, &u64)| {
+        let word = |(memory, &word): (&Option<Region<'_>>, &u64)| {
             memory.map_or(word, |memory| start_of(memory).expose_provenance() as u64)
         };
         let (arguments, lengths): (Vec<u64>, _) =
             (launch.memories.iter().zip(launch.words).map(word).collect(), launch.words);
-        let bytes = launch.memories.iter().flatten().map(|it| own::<HostMemory>(*it).bytes());
+        let bytes = launch.memories.iter().flatten().map(|region| region.bytes);
         let (bytes, threads) = (bytes.sum::<usize>(), self.0.threads());
         let prefetching = bytes > threads * NEAR_BYTES_PER_THREAD;
         let streaming = bytes > threads.max(THREADS_PER_CACHE) * CACHED_BYTES_PER_THREAD;
         let failure = OnceLock::new();
         self.0.run(launch.blocks, program.block_cost, &|blocks, horizon| {
-            let mut report = [0; 3];
+            let mut report = [0; 1 + ir::FAULT_VALUES];
             let outcome = with_scratch(program.scratch_bytes, |scratch| {
                 // SAFETY: the caller has matched the arguments to the kernel, which checks its
                 // indices against `lengths`, and the scratch memory is this thread's own.
@@ -242,8 +245,7 @@ impl Queue for Immediate {
                 Ok(false) => drop(failure.set(fault_error(
                     &program.kernel,
                     report[0] as usize,
-                    report[1],
-                    report[2],
+                    &report[1..],
                     "",
                 ))),
                 Err(error) => drop(failure.set(error)),

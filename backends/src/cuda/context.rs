@@ -29,6 +29,10 @@ impl Context {
         Ok(Arc::new(Context { raw, device, name: name.to_owned() }))
     }
 
+    pub fn raw(&self) -> sys::CUcontext {
+        self.raw
+    }
+
     /// Makes one call with the context current, then gives the thread back the context it had.
     pub fn bound(&self, call: impl FnOnce() -> sys::CUresult) -> std::result::Result<(), Status> {
         // SAFETY: the context is retained.
@@ -103,6 +107,12 @@ impl<T: Copy + Default> Owned<T> {
         let mut raw = T::default();
         context.bound(|| create(&mut raw))?;
         Ok(Owned { raw, destroy, release, context: Arc::clone(context) })
+    }
+
+    /// An object of the user's, which is not destroyed. Dropping it waits until the user may.
+    pub fn borrowed(context: &Arc<Context>, raw: T) -> Owned<T> {
+        let destroy = |_| sys::CUresult::CUDA_SUCCESS;
+        Owned { raw, destroy, release: Release::WhenIdle, context: Arc::clone(context) }
     }
 
     pub fn raw(&self) -> T {

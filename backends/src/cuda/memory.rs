@@ -3,7 +3,7 @@
 use super::context::{Context, Owned, Release};
 use super::queue::Stream;
 use crate::device::lock;
-use crate::driver::{HostBytes, Queue, Report};
+use crate::driver::{HostBytes, Queue, Region, Report, own};
 use crate::error::Result;
 use cudarc::driver::sys;
 use std::ffi::c_void;
@@ -27,9 +27,17 @@ impl Memory {
         Ok(memory)
     }
 
+    pub fn borrowed(context: &Arc<Context>, address: sys::CUdeviceptr) -> Memory {
+        Memory(Owned::borrowed(context, address))
+    }
+
     pub fn address(&self) -> sys::CUdeviceptr {
         self.0.raw()
     }
+}
+
+pub(super) fn address(region: Region<'_>) -> sys::CUdeviceptr {
+    own::<Memory>(region.memory).address() + region.offset as u64
 }
 
 pub(super) struct PinnedMemory(Owned<*mut c_void>);
@@ -79,9 +87,10 @@ impl FaultRecord {
     /// Reads and clears the record through `stream`, which has no kernels to wait for.
     pub fn take(&self, stream: &Stream) -> Result<Option<Report>> {
         let host = lock(&self.on_host);
+        let record = Region { memory: &self.on_device, offset: 0, bytes: Self::BYTES };
         // SAFETY: both sides have this size, and the copy is done before the words are read.
         let read = || unsafe {
-            stream.download(&self.on_device, 0, host.start(), Self::BYTES)?;
+            stream.download(record, host.start())?;
             stream.synchronize()?;
             Ok(Report::from_words(host.start().cast::<[u32; Report::WORDS]>().read()))
         };

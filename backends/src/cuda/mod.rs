@@ -12,8 +12,9 @@ mod queue;
 
 use crate::device::{DeviceInfo, DeviceKind};
 use crate::discovery::Candidate;
-use crate::driver::{Driver, Handle, HostBytes, Queue, Report};
+use crate::driver::{Driver, Handle, HostBytes, Queue, Region, Report};
 use crate::error::Result;
+use crate::foreign::RawMemory;
 use crate::variant::{Settings, Target};
 use context::Context;
 use cudarc::driver::sys::{self, CUdevice_attribute::*};
@@ -156,6 +157,15 @@ impl Driver for Cuda {
 
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>> {
         Ok(Box::new(PinnedMemory::zeroed(self.service.context(), bytes)?))
+    }
+
+    fn raw_memory(&self, region: Region<'_>) -> Option<RawMemory> {
+        Some(RawMemory::Cuda(memory::address(region)))
+    }
+
+    unsafe fn adopt(&self, memory: RawMemory, _: usize) -> Result<Option<Box<Handle>>> {
+        let RawMemory::Cuda(address) = memory else { return Ok(None) };
+        Ok(Some(Box::new(Memory::borrowed(self.service.context(), address))))
     }
 
     fn compile(

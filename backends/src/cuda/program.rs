@@ -3,11 +3,11 @@
 use super::Cuda;
 use super::context::{Owned, Release};
 use super::library::Status;
-use super::memory::Memory;
+use super::memory::address;
 use crate::cache::Cache;
 use crate::codegen::c_family::{self, Dialect, Generated, Word};
 use crate::codegen::entry_name;
-use crate::driver::{Launch, own};
+use crate::driver::Launch;
 use crate::error::{Error, Result};
 use crate::variant::Settings;
 use cudarc::driver::sys::{self, CUfunction_attribute as Attribute};
@@ -99,8 +99,14 @@ impl Program {
     /// # Safety
     /// As for [`Queue::launch`](crate::driver::Queue::launch), and `stream` must be live.
     pub unsafe fn launch(&self, stream: sys::CUstream, launch: &Launch<'_>) -> Result<()> {
-        let address = |memory: &_| own::<Memory>(memory).address();
-        let mut words = c_family::argument_words(&self.ir, launch, address, self.report, self.id);
+        let mut words = c_family::argument_words(
+            &self.ir,
+            Dialect::Cuda,
+            launch,
+            address,
+            self.report,
+            self.id,
+        );
         let pointer = |word: &mut Word| match word {
             Word::Narrow(bits) => ptr::from_mut(bits).cast(),
             Word::Wide(bits) => ptr::from_mut(bits).cast(),

@@ -1,10 +1,11 @@
 //! Streams and events.
 
 use super::context::{Context, Owned, Release};
-use super::memory::Memory;
+use super::memory::{Memory, address};
 use super::program::Program;
-use crate::driver::{Handle, Launch, Marker, Queue, own, own_marker};
+use crate::driver::{Handle, Launch, Marker, Queue, Region, own, own_marker};
 use crate::error::Result;
+use crate::foreign::RawStream;
 use cudarc::driver::sys;
 use std::sync::Arc;
 use std::time::Duration;
@@ -37,41 +38,26 @@ impl Stream {
     }
 }
 
-fn address(memory: &Handle, offset: usize) -> sys::CUdeviceptr {
-    own::<Memory>(memory).address() + offset as u64
-}
-
 impl Queue for Stream {
-    unsafe fn upload(
-        &self,
-        to: &Handle,
-        offset: usize,
-        from: *const u8,
-        bytes: usize,
-    ) -> Result<()> {
+    unsafe fn upload(&self, to: Region<'_>, from: *const u8) -> Result<()> {
         // SAFETY: the caller keeps the host range valid until the copy is done.
         self.context().call("copying to the device", || unsafe {
-            sys::cuMemcpyHtoDAsync_v2(address(to, offset), from.cast(), bytes, self.0.raw())
+            sys::cuMemcpyHtoDAsync_v2(address(to), from.cast(), to.bytes, self.0.raw())
         })
     }
 
-    unsafe fn download(
-        &self,
-        from: &Handle,
-        offset: usize,
-        to: *mut u8,
-        bytes: usize,
-    ) -> Result<()> {
+    unsafe fn download(&self, from: Region<'_>, to: *mut u8) -> Result<()> {
         // SAFETY: the caller keeps the host range valid until the copy is done.
         self.context().call("copying from the device", || unsafe {
-            sys::cuMemcpyDtoHAsync_v2(to.cast(), address(from, offset), bytes, self.0.raw())
+            sys::cuMemcpyDtoHAsync_v2(to.cast(), address(from), from.bytes, self.0.raw())
         })
     }
 
-    fn copy(&self, from: &Handle, to: &Handle, bytes: usize) -> Result<()> {
-        // SAFETY: the allocations differ, hold `bytes`, and are freed only when the device is idle.
+    fn copy(&self, from: Region<'_>, to: Region<'_>) -> Result<()> {
+        // SAFETY: the regions are of one size, do not overlap, and are freed only when the device
+        // is idle.
         self.context().call("copying on the device", || unsafe {
-            sys::cuMemcpyDtoDAsync_v2(address(to, 0), address(from, 0), bytes, self.0.raw())
+            sys::cuMemcpyDtoDAsync_v2(address(to), address(from), to.bytes, self.0.raw())
         })
     }
 
@@ -103,6 +89,10 @@ impl Queue for Stream {
     fn synchronize(&self) -> Result<()> {
         // SAFETY: the stream is live.
         self.context().call("the queued work", || unsafe { sys::cuStreamSynchronize(self.0.raw()) })
+    }
+
+    fn raw(&self) -> RawStream {
+        RawStream::Cuda { stream: self.0.raw().cast(), context: self.context().raw().cast() }
     }
 }
 

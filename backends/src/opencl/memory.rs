@@ -2,14 +2,17 @@
 
 use super::Connection;
 use crate::device::lock;
-use crate::driver::{HostBytes, Report};
+use crate::driver::{HostBytes, Region, Report, own};
+use crate::error::Error;
+use crate::foreign::WRAPPING;
 use opencl3::command_queue::CommandQueue;
 use opencl3::context::Context;
 use opencl3::error_codes::ClError;
 use opencl3::memory::{
     Buffer, CL_MAP_READ, CL_MAP_WRITE, CL_MEM_ALLOC_HOST_PTR, CL_MEM_READ_WRITE, ClMem,
+    retain_mem_object,
 };
-use opencl3::types::CL_BLOCKING;
+use opencl3::types::{CL_BLOCKING, cl_mem};
 use std::ptr;
 use std::sync::{Arc, Mutex};
 
@@ -22,12 +25,44 @@ pub(super) fn zeroed(
     bytes: usize,
     flags: u64,
 ) -> Result<Memory, ClError> {
+    // The fill writes whole words.
+    let bytes = bytes.next_multiple_of(4);
     // SAFETY: no host pointer is given, and the fill covers exactly the new buffer.
     unsafe {
         let mut buffer =
             Buffer::create(context, CL_MEM_READ_WRITE | flags, bytes, ptr::null_mut())?;
         queue.enqueue_fill_buffer(&mut buffer, &[0; 4], 0, bytes, &[])?.wait()?;
         Ok(Mutex::new(buffer))
+    }
+}
+
+/// The object that `region` is a part of.
+pub(super) fn object(region: Region<'_>) -> cl_mem {
+    lock(own::<Memory>(region.memory)).get()
+}
+
+/// A share in the user's `object`, if that is of our context and holds `bytes`.
+///
+/// # Safety
+/// `object` must be a live buffer object.
+pub(super) unsafe fn retained(
+    connection: &Connection,
+    object: cl_mem,
+    bytes: usize,
+) -> Result<Memory, Error> {
+    // SAFETY: the object is live, and dropping the buffer gives the share back.
+    let retained = unsafe { retain_mem_object(object) }.map_err(ClError);
+    connection.blame(WRAPPING, retained)?;
+    let buffer = Buffer::new(object);
+    if connection.blame(WRAPPING, buffer.context())? != connection.context.get() {
+        return Err(Error::argument(WRAPPING, "the `cl_mem` belongs to another context"));
+    }
+    match connection.blame(WRAPPING, buffer.size())? {
+        size if size < bytes => Err(Error::argument(
+            WRAPPING,
+            format!("the values end at byte {bytes}, but the `cl_mem` has {size}"),
+        )),
+        _ => Ok(Mutex::new(buffer)),
     }
 }
 

@@ -6,8 +6,9 @@ mod queue;
 
 use crate::device::{DeviceInfo, DeviceKind, lock};
 use crate::discovery::Candidate;
-use crate::driver::{Driver, Handle, HostBytes, Queue, Report};
+use crate::driver::{Driver, Handle, HostBytes, Queue, Region, Report};
 use crate::error::{Error, Result};
+use crate::foreign::RawMemory;
 use crate::variant::{Settings, Target};
 use foehn_kernel_dsl::ir;
 use memory::{Mapped, Memory, take_report, zeroed};
@@ -143,6 +144,16 @@ impl Driver for OpenCl {
     fn pin(&self, bytes: usize) -> Result<Box<dyn HostBytes>> {
         let mapped = Mapped::zeroed(&self.connection, bytes);
         Ok(Box::new(self.connection.blame(&format!("pinning {bytes} bytes"), mapped)?))
+    }
+
+    fn raw_memory(&self, region: Region<'_>) -> Option<RawMemory> {
+        Some(RawMemory::OpenCl { memory: memory::object(region), offset: region.offset })
+    }
+
+    unsafe fn adopt(&self, memory: RawMemory, bytes: usize) -> Result<Option<Box<Handle>>> {
+        let RawMemory::OpenCl { memory, .. } = memory else { return Ok(None) };
+        // SAFETY: the caller vouches for the object.
+        Ok(Some(Box::new(unsafe { memory::retained(&self.connection, memory, bytes)? })))
     }
 
     fn compile(

@@ -21,6 +21,22 @@ pub(super) struct Program {
     pub id: u32,
 }
 
+/// Whether a barrier stands under a condition, or in a loop that can end early.
+fn branches_to_barrier(kernel: &ir::Kernel) -> bool {
+    let mut found = false;
+    ir::walk(&kernel.body, &mut |statement| {
+        if matches!(
+            statement,
+            ir::Statement::If(..) | ir::Statement::Loop(ir::Loop { condition: Some(_), .. })
+        ) {
+            ir::walk(std::slice::from_ref(statement), &mut |inside| {
+                found |= matches!(inside, ir::Statement::Barrier)
+            });
+        }
+    });
+    found
+}
+
 impl Program {
     pub fn new(
         driver: &OpenCl,
@@ -29,8 +45,13 @@ impl Program {
         id: u32,
     ) -> Result<Program> {
         let (connection, info) = (&driver.connection, &driver.connection.info);
-        let generated =
+        let mut generated =
             c_family::generate(kernel, settings, Dialect::OpenCl, info.max_block_size.unwrap_or(1));
+        // PoCL 3.1 optimises some of these into wrong results, and no spelling that we found avoids it.
+        if info.description.ends_with("Portable Computing Language") && branches_to_barrier(kernel)
+        {
+            generated.flags.push("-cl-opt-disable".to_owned());
+        }
         let built = {
             let _set_up = lock(&SET_UP);
             ClProgram::create_and_build_from_source(

@@ -1,14 +1,17 @@
 //! Streams and events.
 
+use super::memory::object;
 use super::{Connection, Memory, Program};
-use crate::codegen::c_family;
+use crate::codegen::c_family::{self, Dialect};
 use crate::device::lock;
-use crate::driver::{Handle, Launch, Marker, Queue, own, own_marker};
+use crate::driver::{Handle, Launch, Marker, Queue, Region, own, own_marker};
 use crate::error::{Error, Result};
+use crate::foreign::RawStream;
 use opencl3::command_queue::{CL_QUEUE_PROFILING_ENABLE, CommandQueue};
 use opencl3::event::Event;
-use opencl3::memory::ClMem;
+use opencl3::memory::{Buffer, ClMem};
 use opencl3::types::CL_NON_BLOCKING;
+use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,55 +30,45 @@ impl ClQueue {
 }
 
 impl Queue for ClQueue {
-    unsafe fn upload(
-        &self,
-        to: &Handle,
-        offset: usize,
-        from: *const u8,
-        bytes: usize,
-    ) -> Result<()> {
+    unsafe fn upload(&self, to: Region<'_>, from: *const u8) -> Result<()> {
         // SAFETY: the caller keeps the host range valid until the copy is done.
         let queued = unsafe {
             self.queue.enqueue_write_buffer(
-                &mut lock(own::<Memory>(to)),
+                &mut lock(own::<Memory>(to.memory)),
                 CL_NON_BLOCKING,
-                offset,
-                std::slice::from_raw_parts(from, bytes),
+                to.offset,
+                std::slice::from_raw_parts(from, to.bytes),
                 &[],
             )
         };
         self.connection.blame("copying to the device", queued).map(drop)
     }
 
-    unsafe fn download(
-        &self,
-        from: &Handle,
-        offset: usize,
-        to: *mut u8,
-        bytes: usize,
-    ) -> Result<()> {
+    unsafe fn download(&self, from: Region<'_>, to: *mut u8) -> Result<()> {
         // SAFETY: the caller keeps the host range valid until the copy is done.
         let queued = unsafe {
             self.queue.enqueue_read_buffer(
-                &lock(own::<Memory>(from)),
+                &lock(own::<Memory>(from.memory)),
                 CL_NON_BLOCKING,
-                offset,
-                std::slice::from_raw_parts_mut(to, bytes),
+                from.offset,
+                std::slice::from_raw_parts_mut(to, from.bytes),
                 &[],
             )
         };
         self.connection.blame("copying from the device", queued).map(drop)
     }
 
-    fn copy(&self, from: &Handle, to: &Handle, bytes: usize) -> Result<()> {
-        // SAFETY: the buffers differ and hold `bytes`.
+    fn copy(&self, from: Region<'_>, to: Region<'_>) -> Result<()> {
+        // Not through its lock, which may be the destination's too.
+        let source = ManuallyDrop::new(Buffer::<u8>::new(object(from)));
+        // SAFETY: the regions are live, of one size, and do not overlap.
         let queued = unsafe {
             self.queue.enqueue_copy_buffer(
-                &lock(own::<Memory>(from)),
-                &mut lock(own::<Memory>(to)),
-                0,
-                0,
-                bytes,
+                &source,
+                &mut lock(own::<Memory>(to.memory)),
+                from.offset,
+                to.offset,
+                to.bytes,
                 &[],
             )
         };
@@ -88,8 +81,9 @@ impl Queue for ClQueue {
         let report = lock(&self.connection.report).get().expose_provenance() as u64;
         let words = c_family::argument_words(
             &program.ir,
+            Dialect::OpenCl,
             launch,
-            |memory| lock(own::<Memory>(memory)).get().expose_provenance() as u64,
+            |region| object(region).expose_provenance() as u64,
             report,
             program.id,
         );
@@ -143,6 +137,10 @@ impl Queue for ClQueue {
 
     fn synchronize(&self) -> Result<()> {
         self.connection.blame("the queued work", self.queue.finish())
+    }
+
+    fn raw(&self) -> RawStream {
+        RawStream::OpenCl { queue: self.queue.get(), context: self.connection.context.get() }
     }
 }
 

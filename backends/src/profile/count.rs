@@ -3,7 +3,7 @@
 
 use crate::driver::{Launch, Queue};
 use crate::error::Result;
-use foehn_kernel_dsl::ir::{Address, Kernel, MemoryId, Op, Space, Statement, Value};
+use foehn_kernel_dsl::ir::{Address, Atomic, Kernel, MemoryId, Op, Space, Statement, Value};
 use foehn_kernel_dsl::{Constant, UnaryOp};
 use std::collections::{BTreeMap, HashMap};
 
@@ -62,6 +62,8 @@ struct Executor<'a> {
 }
 
 pub(super) fn count(kernel: &Kernel, launch: &Launch<'_>, queue: &dyn Queue) -> Result<Counts> {
+    let emulated = kernel.has(|it| kernel.shuffle(it).is_some()).then(|| kernel.without_shuffles());
+    let kernel = emulated.as_ref().unwrap_or(kernel);
     let samples = SAMPLED_BLOCKS.min(launch.blocks);
     let (mut total, mut touched) = (Counts::default(), vec![[0.0; 2]; kernel.memories.len()]);
     for sample in 0..samples {
@@ -178,28 +180,22 @@ impl<'a> Executor<'a> {
                     Op::Atomic(op, _, _, operand) => Some((op, self.values[operand.0])),
                     _ => None,
                 };
+                let expected = match node.op {
+                    Op::Atomic(Atomic::CompareSwap(expected), ..) => self.values[expected.0],
+                    _ => false.into(),
+                };
                 let cell = self.cell(*memory, address)?;
                 cell.is_fetched |= !cell.is_written;
                 let old = Constant::from_bits(node.ty, cell.bits);
-                if let Some(new) = operand.and_then(|(op, operand)| old.binary(op, operand)) {
+                if let Some(new) = operand.map(|(op, operand)| op.apply(old, operand, |_| expected))
+                {
                     (cell.bits, cell.is_written) = (new.bits(), true);
                 }
                 old
             }
             Op::Native(function, operands) => {
-                use foehn_kernel_dsl::ir::Function::*;
                 let [x, y] = [0, operands.len() - 1].map(|i| self.values[operands[i].0].as_float());
-                let result = match function {
-                    Exp => x.exp(),
-                    Expm1 => x.exp_m1(),
-                    Log => x.ln(),
-                    Log1p => x.ln_1p(),
-                    Pow => x.powf(y),
-                    Sin => x.sin(),
-                    Cos => x.cos(),
-                    Atan => x.atan(),
-                    Tanh => x.tanh(),
-                };
+                let result = foehn_kernel_dsl::approximate(function, x, y).unwrap_or(f64::NAN);
                 Constant::from(result).cast(node.ty)
             }
             _ => {
@@ -232,7 +228,17 @@ impl<'a> Executor<'a> {
         if !self.pages[memory.0].contains_key(&start) {
             let page = match length {
                 Some(length) => self.download(memory, start, PAGE.min(length - start)),
-                None => Ok(vec![Cell::default(); PAGE as usize]),
+                None => {
+                    let table = if let Space::Constant(table) = &kernel.memory(memory).space {
+                        &table[..]
+                    } else {
+                        &[]
+                    };
+                    let bits = |at: u64| table.get(at as usize).map_or(0, |value| value.bits());
+                    Ok((0..PAGE)
+                        .map(|at| Cell { bits: bits(start + at), ..Cell::default() })
+                        .collect())
+                }
             };
             self.pages[memory.0].insert(start, page.map_err(Stop::Device)?);
         }
@@ -242,10 +248,10 @@ impl<'a> Executor<'a> {
     fn download(&self, memory: MemoryId, start: u64, count: u64) -> Result<Vec<Cell>> {
         let (element, position) =
             (self.kernel.memory(memory).element, self.kernel.position_of(memory));
-        let handle = position.and_then(|position| self.launch.memories[position]);
-        let handle = handle.expect("a launch has a handle for each buffer");
-        let all =
-            crate::driver::read_bits(self.queue, handle, element, start as usize, count as usize)?;
+        let region = position.and_then(|position| self.launch.memories[position]);
+        let region = region.expect("a launch has a region for each buffer");
+        let page = region.part(start as usize * element.bytes(), count as usize * element.bytes());
+        let all = crate::driver::read_bits(self.queue, page, element)?;
         Ok(all.into_iter().map(|bits| Cell { bits, ..Cell::default() }).collect())
     }
 

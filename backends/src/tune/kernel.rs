@@ -66,7 +66,7 @@ impl Tuner<'_> {
     /// The fastest variant of a kernel, compiled, with its choice. `launch` launches the kernel that
     /// it is given on the real arguments; what that kernel writes goes to copies of them.
     ///
-    /// [`Tuner::launch_settings`] are searched too. The winner is stored for arguments of about these
+    /// [`Tuner::launch_settings`] are searched too, and on a CPU the `block_size` of a plain map. The winner is stored for arguments of about these
     /// sizes. A stored one is used without a search, once it has matched the default's answers.
     pub fn kernel<K: From<Kernel>>(
         self,
@@ -74,6 +74,13 @@ impl Tuner<'_> {
         launch: impl FnMut(&Choice, &K) -> Result<()>,
     ) -> Result<(K, Choice)> {
         let (mut tuner, launch) = (self.launch_settings(), std::cell::RefCell::new(launch));
+        let is_map = variant(&tuner.default_choice()).item()?.is_map();
+        if is_map
+            && tuner.device.target() == Target::Rust
+            && tuner.device.info().kind != DeviceKind::Check
+        {
+            tuner = tuner.parameter(BLOCK_SIZE, 0, [64, 1024, 4096, 16, 1]);
+        }
         let (device, launch) = (tuner.device.clone(), |choice: &Choice, kernel: &K| {
             launch.borrow_mut()(choice, kernel)
         });

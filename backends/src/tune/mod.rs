@@ -14,8 +14,12 @@ use std::fmt::{self, Display};
 use std::time::{Duration, Instant};
 
 const DEFAULT_BUDGET: Duration = Duration::from_secs(120);
-/// Each timing lasts at least this long, and a challenger gets at most this many.
-const TIMING: Duration = Duration::from_millis(15);
+/// A timing lasts about this long, or one run. It is short enough that even a busy system lets some
+/// pass without descheduling the thread.
+const TIMING: Duration = Duration::from_millis(2);
+/// A round takes each side's least timing, of as many as fit in this time.
+const TURN: Duration = Duration::from_millis(15);
+const FEWEST_TIMINGS: u32 = 2;
 const ROUNDS: usize = 9;
 /// A challenger must win all rounds but two, and by this much in the median.
 const WINNING_RATIO: f64 = 0.97;
@@ -107,6 +111,16 @@ impl Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Verdict::Faster(ratio) => write!(f, "{ratio:.2} of the time; the best so far"),
+            Verdict::NoFaster(ratio) if *ratio < WINNING_RATIO => write!(
+                f,
+                "{ratio:.2} of the time, but it lost {} rounds, so that may be noise",
+                ALLOWED_LOSSES + 1
+            ),
+            Verdict::NoFaster(ratio) if *ratio < 1.0 => write!(
+                f,
+                "{ratio:.2} of the time, but a gain must be over {:.0} %",
+                100.0 * (1.0 - WINNING_RATIO)
+            ),
             Verdict::NoFaster(ratio) => write!(f, "{ratio:.2} of the time"),
             Verdict::Wrong => f.write_str("a wrong result"),
             Verdict::Failed(reason) => {
@@ -235,7 +249,8 @@ impl<'a> Tuner<'a> {
                 if !agree(&expected, &trial.answers()?) {
                     return Ok(Verdict::Wrong);
                 }
-                let verdict = race(&self.device, &mut trial, &mut best)?;
+                let verdict =
+                    race(&mut trial, &mut best, |trial, runs| time(&self.device, trial, runs))?;
                 if let Verdict::Faster(ratio) = verdict {
                     (best, left) = (trial, changes().count());
                     (tuned.choice, tuned.ratio) = (choice.clone(), tuned.ratio * ratio);
@@ -252,25 +267,34 @@ impl<'a> Tuner<'a> {
     }
 }
 
-fn race<T: Trial>(
-    device: &Device,
+/// The seconds that `runs` runs take.
+fn time<T: Trial>(device: &Device, trial: &mut T, runs: u32) -> std::result::Result<f64, T::Error> {
+    let start = Instant::now();
+    (0..runs).try_for_each(|_| trial.run())?;
+    device.synchronize()?;
+    Ok(start.elapsed().as_secs_f64())
+}
+
+fn race<T, E>(
     challenger: &mut T,
     best: &mut T,
-) -> std::result::Result<Verdict, T::Error> {
-    let time = |trial: &mut T, runs: u32| -> std::result::Result<f64, T::Error> {
-        let start = Instant::now();
-        (0..runs).try_for_each(|_| trial.run())?;
-        device.synchronize()?;
-        Ok(start.elapsed().as_secs_f64())
+    mut time: impl FnMut(&mut T, u32) -> std::result::Result<f64, E>,
+) -> std::result::Result<Verdict, E> {
+    // A disturbance only ever adds time.
+    let mut least = |trial: &mut T, runs: u32, timings: u32| {
+        (0..timings).try_fold(f64::INFINITY, |least, _| Ok(least.min(time(trial, runs)?)))
     };
-    let once = time(best, 1)?.max(time(challenger, 1)?);
-    let runs = (TIMING.as_secs_f64() / once).clamp(1.0, 1e4) as u32;
+    let once = least(best, 1, FEWEST_TIMINGS)?.max(least(challenger, 1, FEWEST_TIMINGS)?);
+    let runs = (TIMING.as_secs_f64() / once).clamp(1.0, 1e3) as u32;
+    let timings =
+        ((TURN.as_secs_f64() / once.max(TIMING.as_secs_f64())) as u32).max(FEWEST_TIMINGS);
+    let mut turn = |trial: &mut T| least(trial, runs, timings);
     let (mut ratios, mut losses) = (Vec::new(), 0);
     while ratios.len() < ROUNDS && losses <= ALLOWED_LOSSES {
         // They take turns to go first, so that a drift favours neither.
         let ratio = match ratios.len() % 2 {
-            0 => time(challenger, runs)? / time(best, runs)?,
-            _ => (time(best, runs)? / time(challenger, runs)?).recip(),
+            0 => turn(challenger)? / turn(best)?,
+            _ => (turn(best)? / turn(challenger)?).recip(),
         };
         losses += usize::from(ratio >= 1.0);
         ratios.push(ratio);
@@ -279,4 +303,44 @@ fn race<T: Trial>(
         ratio if ratio < WINNING_RATIO && losses <= ALLOWED_LOSSES => Verdict::Faster(ratio),
         ratio => Verdict::NoFaster(ratio),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A race of runs that take these seconds, in a thread that waits for 50 ms after each `slice` of work.
+    fn verdict(mut challenger: f64, mut best: f64, slice: f64) -> String {
+        let mut worked = 0.0;
+        let time = |once: &mut f64, runs: u32| {
+            let (work, waits_before) = (*once * f64::from(runs), (worked / slice).floor());
+            worked += work;
+            Ok::<_, ()>(work + 0.05 * ((worked / slice).floor() - waits_before))
+        };
+        race(&mut challenger, &mut best, time).unwrap().to_string()
+    }
+
+    #[test]
+    fn being_descheduled_changes_no_verdict() {
+        for slice in [0.005, 0.011, 0.023, f64::INFINITY] {
+            for once in [1e-5, 3e-4, 1.5e-3] {
+                assert_eq!(verdict(0.9 * once, once, slice), "0.90 of the time; the best so far");
+                assert_eq!(verdict(once, once, slice), "1.00 of the time");
+                assert_eq!(verdict(1.2 * once, once, slice), "1.20 of the time");
+            }
+        }
+        assert_eq!(verdict(0.08, 0.1, 0.33), "0.80 of the time; the best so far");
+    }
+
+    #[test]
+    fn a_gain_is_passed_over_with_a_reason() {
+        assert_eq!(
+            verdict(0.98, 1.0, f64::INFINITY),
+            "0.98 of the time, but a gain must be over 3 %"
+        );
+        assert_eq!(
+            Verdict::NoFaster(0.13).to_string(),
+            "0.13 of the time, but it lost 3 rounds, so that may be noise"
+        );
+    }
 }

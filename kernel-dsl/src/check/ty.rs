@@ -9,6 +9,7 @@ use std::sync::Arc;
 pub(crate) enum Ty {
     Scalar(ScalarType),
     Usize,
+    Isize,
     /// The enclosing item's generic parameter at this position.
     Generic(usize),
     /// Not inferred yet.
@@ -16,9 +17,14 @@ pub(crate) enum Ty {
     Tuple(Vec<Ty>),
     /// A length other than a literal is compared at specialisation.
     Array(Box<Ty>, Option<usize>),
-    /// One entry per generic parameter; constants have the unit type.
-    Struct(Arc<Item>, Vec<Ty>),
+    /// A struct or enum, with one entry per generic parameter; constants have the unit type.
+    Named(Arc<Item>, Vec<Ty>),
+    /// Device memory, or a borrowed small array.
     Memory(Box<Memory>),
+    /// `&mut` to any other value.
+    Mutable(Box<Ty>),
+    /// Of something whose mistake has been reported. It fits every other type.
+    Mistake,
 }
 
 #[derive(Clone, Debug)]
@@ -32,6 +38,18 @@ pub(crate) struct Memory {
 impl Ty {
     pub const UNIT: Ty = Ty::Tuple(Vec::new());
     pub const BOOL: Ty = Ty::Scalar(ScalarType::Bool);
+    pub const U32: Ty = Ty::Scalar(ScalarType::U32);
+
+    /// The scalar type, if it is a definite one.
+    pub fn scalar(&self) -> Option<ScalarType> {
+        match self {
+            Ty::Scalar(scalar) => Some(*scalar),
+            Ty::Usize => Some(ScalarType::U64),
+            Ty::Isize => Some(ScalarType::I64),
+            Ty::Mutable(target) => target.scalar(),
+            _ => None,
+        }
+    }
 }
 
 /// What is known of a type before it is inferred.
@@ -67,10 +85,19 @@ impl From<Bound> for Class {
         match bound {
             Bound::Real => Class::Float,
             Bound::Number => Class::Number,
+            Bound::Integer => Class::Integer,
         }
     }
 }
 
+impl Memory {
+    /// The small array that has all of its values.
+    pub fn as_array(&self) -> Ty {
+        (0..self.rank).fold(self.element.clone(), |element, _| Ty::Array(Box::new(element), None))
+    }
+}
+
+#[derive(Clone)]
 enum Slot {
     Open(Class),
     Solved(Ty),
@@ -79,16 +106,42 @@ enum Slot {
 pub(super) struct Inference<'a> {
     generics: &'a [Generic],
     slots: Vec<Slot>,
+    /// What each change to a slot replaced, for undoing it.
+    trail: Vec<(usize, Slot)>,
 }
 
 impl<'a> Inference<'a> {
     pub fn new(generics: &'a [Generic]) -> Self {
-        Inference { generics, slots: Vec::new() }
+        Inference { generics, slots: Vec::new(), trail: Vec::new() }
+    }
+
+    /// The answer of `test`, none of whose unifications is kept.
+    pub fn would(&mut self, test: impl FnOnce(&mut Self) -> bool) -> bool {
+        let (changes, slots) = (self.trail.len(), self.slots.len());
+        let answer = test(self);
+        for (slot, old) in self.trail.drain(changes..).rev() {
+            self.slots[slot] = old;
+        }
+        self.slots.truncate(slots);
+        answer
+    }
+
+    fn set(&mut self, slot: usize, to: Slot) {
+        self.trail.push((slot, std::mem::replace(&mut self.slots[slot], to)));
     }
 
     pub fn fresh(&mut self, class: Class) -> Ty {
         self.slots.push(Slot::Open(class));
         Ty::Unknown(self.slots.len() - 1)
+    }
+
+    /// An unknown for each type parameter.
+    pub fn fresh_instance(&mut self, generics: &[Generic]) -> Vec<Ty> {
+        let fresh = |generic: &Generic| match generic.kind {
+            GenericKind::Type(bound) => self.fresh(bound.into()),
+            GenericKind::Constant(..) => Ty::UNIT,
+        };
+        generics.iter().map(fresh).collect()
     }
 
     /// Follows solved unknowns at the top of `ty`.
@@ -104,9 +157,9 @@ impl<'a> Inference<'a> {
 
     pub fn class(&self, ty: &Ty) -> Class {
         match self.shallow(ty) {
-            Ty::Scalar(scalar) if scalar.is_float() => Class::Float,
+            Ty::Scalar(scalar) if scalar.is_float() || scalar == ScalarType::F16 => Class::Float,
             Ty::Scalar(scalar) if scalar.is_integer() => Class::Integer,
-            Ty::Usize => Class::Integer,
+            Ty::Usize | Ty::Isize => Class::Integer,
             Ty::Generic(position) => match self.generics[position].kind {
                 GenericKind::Type(bound) => bound.into(),
                 GenericKind::Constant(..) => Class::Any,
@@ -123,15 +176,21 @@ impl<'a> Inference<'a> {
     pub fn unify(&mut self, a: &Ty, b: &Ty) -> bool {
         match (self.shallow(a), self.shallow(b)) {
             (Ty::Unknown(a), Ty::Unknown(b)) if a == b => true,
+            (Ty::Unknown(slot), Ty::Mistake) | (Ty::Mistake, Ty::Unknown(slot)) => {
+                self.set(slot, Slot::Solved(Ty::Mistake));
+                true
+            }
+            (Ty::Mistake, _) | (_, Ty::Mistake) => true,
             (Ty::Unknown(slot), other) | (other, Ty::Unknown(slot)) => self.solve(slot, other),
             (Ty::Scalar(a), Ty::Scalar(b)) => a == b,
-            (Ty::Usize, Ty::Usize) => true,
+            (Ty::Usize, Ty::Usize) | (Ty::Isize, Ty::Isize) => true,
+            (Ty::Mutable(a), Ty::Mutable(b)) => self.unify(&a, &b),
             (Ty::Generic(a), Ty::Generic(b)) => a == b,
             (Ty::Tuple(a), Ty::Tuple(b)) => self.unify_all(&a, &b),
             (Ty::Array(a, n), Ty::Array(b, m)) => {
                 n.zip(m).is_none_or(|(n, m)| n == m) && self.unify(&a, &b)
             }
-            (Ty::Struct(a, x), Ty::Struct(b, y)) => Arc::ptr_eq(&a, &b) && self.unify_all(&x, &y),
+            (Ty::Named(a, x), Ty::Named(b, y)) => Arc::ptr_eq(&a, &b) && self.unify_all(&x, &y),
             (Ty::Memory(a), Ty::Memory(b)) => {
                 (a.rank, a.mutable, a.is_field) == (b.rank, b.mutable, b.is_field)
                     && self.unify(&a.element, &b.element)
@@ -147,11 +206,11 @@ impl<'a> Inference<'a> {
     fn solve(&mut self, slot: usize, ty: Ty) -> bool {
         let (wanted, offered) = (self.class(&Ty::Unknown(slot)), self.class(&ty));
         match (&ty, wanted.meet(offered)) {
-            (Ty::Unknown(other), Some(both)) => self.slots[*other] = Slot::Open(both),
+            (Ty::Unknown(other), Some(both)) => self.set(*other, Slot::Open(both)),
             (_, Some(both)) if both == offered && !self.mentions(&ty, slot) => {}
             _ => return false,
         }
-        self.slots[slot] = Slot::Solved(ty);
+        self.set(slot, Slot::Solved(ty));
         true
     }
 
@@ -159,7 +218,18 @@ impl<'a> Inference<'a> {
         match self.shallow(ty) {
             Ty::Unknown(other) => other == slot,
             Ty::Tuple(parts) => parts.iter().any(|part| self.mentions(part, slot)),
-            Ty::Array(element, _) => self.mentions(&element, slot),
+            Ty::Array(inner, _) | Ty::Mutable(inner) => self.mentions(&inner, slot),
+            Ty::Memory(memory) => self.mentions(&memory.element, slot),
+            _ => false,
+        }
+    }
+
+    pub fn holds_memory(&self, ty: &Ty) -> bool {
+        match self.shallow(ty) {
+            Ty::Memory(_) | Ty::Mutable(_) => true,
+            Ty::Tuple(parts) => parts.iter().any(|part| self.holds_memory(part)),
+            Ty::Array(element, _) => self.holds_memory(&element),
+            Ty::Named(item, _) => item.holds_memory(),
             _ => false,
         }
     }
@@ -174,7 +244,8 @@ impl<'a> Inference<'a> {
                 Slot::Open(_) => true,
             },
             Ty::Tuple(parts) => parts.iter().all(|part| self.fits(part, budget)),
-            Ty::Array(element, _) => self.fits(element, budget),
+            Ty::Array(inner, _) | Ty::Mutable(inner) => self.fits(inner, budget),
+            Ty::Memory(memory) => self.fits(&memory.element, budget),
             _ => true,
         }
     }
@@ -193,10 +264,11 @@ impl<'a> Inference<'a> {
             },
             Ty::Tuple(parts) => Ty::Tuple(all(&parts)?),
             Ty::Array(element, length) => Ty::Array(Box::new(self.resolve(&element)?), length),
-            Ty::Struct(item, arguments) => Ty::Struct(item, all(&arguments)?),
+            Ty::Named(item, arguments) => Ty::Named(item, all(&arguments)?),
             Ty::Memory(memory) => {
                 Ty::Memory(Box::new(Memory { element: self.resolve(&memory.element)?, ..*memory }))
             }
+            Ty::Mutable(target) => Ty::Mutable(Box::new(self.resolve(&target)?)),
             plain => plain,
         })
     }
@@ -215,6 +287,9 @@ impl<'a> Inference<'a> {
         match self.shallow(ty) {
             Ty::Scalar(scalar) => scalar.name().to_owned(),
             Ty::Usize => "usize".to_owned(),
+            Ty::Isize => "isize".to_owned(),
+            Ty::Mistake => "_".to_owned(),
+            Ty::Mutable(target) => format!("&mut {}", self.spell(&target)),
             Ty::Generic(position) => self.generics[position].name.clone(),
             Ty::Unknown(_) => match self.class(ty) {
                 Class::Integer => "{integer}",
@@ -235,8 +310,8 @@ impl<'a> Inference<'a> {
                     length.map_or("_".to_owned(), |n| n.to_string())
                 )
             }
-            Ty::Struct(item, arguments) if arguments.is_empty() => item.name().to_owned(),
-            Ty::Struct(item, arguments) => {
+            Ty::Named(item, arguments) if arguments.is_empty() => item.name().to_owned(),
+            Ty::Named(item, arguments) => {
                 let spell = |ty: &Ty| self.spell(ty).replace("()", "_");
                 format!(
                     "{}<{}>",

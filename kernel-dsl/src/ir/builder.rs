@@ -3,6 +3,7 @@
 use super::{
     Address, Fault, Kernel, MemoryId, Node, Op, Shape, Site, Space, Statement, Value, Variable,
 };
+use crate::format::Format;
 use crate::scalar::{BinaryOp, Constant, ScalarType, UnaryOp};
 use std::collections::HashMap;
 
@@ -56,6 +57,11 @@ impl Builder {
     /// Starts a nested statement list.
     pub fn open(&mut self) {
         self.enclosing.push(std::mem::take(&mut self.current));
+    }
+
+    /// How many lists are open around the current one.
+    pub fn depth(&self) -> usize {
+        self.enclosing.len()
     }
 
     /// Takes the statements so far, and keeps their values in scope.
@@ -133,14 +139,14 @@ impl Builder {
 
     pub fn load(&mut self, memory: MemoryId, address: Address) -> Value {
         let array = self.kernel.memory(memory);
-        let (ty, op) = (array.element, Op::Load(memory, address));
+        let (ty, op) = (array.element.held(), Op::Load(memory, address));
         // Nothing can change a read-only buffer during a launch, since arguments never alias. A
         // field's floats are read again all the same: that is cheaper than spilling a register.
         match array.space {
             Space::Global { shape: Shape::Field { .. }, .. } if ty.is_float() => {
                 self.effect(ty, op)
             }
-            Space::Global { mutable: false, .. } => self.pure(ty, op),
+            Space::Global { mutable: false, .. } | Space::Constant(_) => self.pure(ty, op),
             _ => self.effect(ty, op),
         }
     }
@@ -168,14 +174,14 @@ impl Builder {
         }
     }
 
-    /// Faults unless `holds`.
-    pub fn check(&mut self, holds: Value, array: Option<&str>, index: Value, limit: Value) {
+    /// Faults unless `holds`. `text` has a place for each of the `u64` `values`.
+    pub fn check(&mut self, holds: Value, values: &[Value], text: impl FnOnce() -> Format) {
         if self.known(holds) == Some(true) {
             return;
         }
         let fault = self.kernel.faults.len();
-        self.kernel.faults.push(Fault { array: array.map(str::to_owned), site: self.site });
-        self.push(Statement::Check { holds, fault, index, limit });
+        self.kernel.faults.push(Fault { text: text(), site: self.site });
+        self.push(Statement::Check { holds, fault, values: values.to_vec() });
         self.assume(holds, true);
     }
 
@@ -185,7 +191,9 @@ impl Builder {
             let Statement::Let(value) = statement else { return None };
             let node = self.kernel.node(*value);
             match node.op {
-                Op::Load(..) | Op::Atomic(..) | Op::Native(..) | Op::Read(_) => None,
+                Op::Load(..) | Op::Atomic(..) | Op::Native(..) | Op::Read(_) | Op::Shuffle(..) => {
+                    None
+                }
                 Op::Binary(BinaryOp::Div | BinaryOp::Rem, _, divisor) if node.ty.is_integer() => {
                     (self.range(divisor).0 > 0).then_some(4)
                 }

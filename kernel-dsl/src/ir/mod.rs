@@ -7,13 +7,21 @@
 mod barriers;
 pub(crate) mod builder;
 mod prune;
+mod shuffles;
 mod simplify;
+mod validate;
 
 use crate::diagnostic::Location;
+use crate::format::Format;
+use crate::layout::Record;
 use crate::scalar::{BinaryOp, Comparison, Constant, ScalarType, UnaryOp};
+use std::collections::HashMap;
+pub use validate::Invalid;
 
 /// A launch has fewer blocks than this, which keeps index arithmetic from overflowing.
 pub const BLOCK_LIMIT: u64 = 1 << 31;
+/// The most values that a fault reports.
+pub const FAULT_VALUES: usize = 8;
 
 /// Index into [`Kernel::nodes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -50,8 +58,22 @@ pub struct Kernel {
     pub faults: Vec<Fault>,
     /// The extents of the outer loop, which the host evaluates with [`Kernel::block_count`].
     pub outer: Vec<Value>,
+    /// For a map whose blocks each take several of those iterations, how many.
+    pub iterations_per_block: Option<u64>,
+    /// The author's name for some of the values.
+    pub names: HashMap<Value, String>,
+    /// The text of each `println!`. If there is any, the last parameter is the [`log`].
+    pub prints: Vec<Format>,
     /// What one block executes.
     pub body: Vec<Statement>,
+}
+
+/// The buffer of `u32` in which a kernel records what it prints. The first word counts the words
+/// that were asked for, and the records follow as long as they fit.
+pub mod log {
+    /// A record starts with 1 + its position in `prints`, then its block, the number of inner loops
+    /// that the block has printed in, and its work-item. Two words for each value follow.
+    pub const HEAD_WORDS: usize = 4;
 }
 
 /// One argument of a launch.
@@ -68,8 +90,10 @@ pub enum Parameter {
 pub struct Memory {
     /// The name in the source.
     pub name: String,
-    /// The type of its elements.
+    /// The type of the words that it is read and written in.
     pub element: ScalarType,
+    /// What the author's elements consist of, each of one or more words.
+    pub record: Record,
     /// Where it lives.
     pub space: Space,
 }
@@ -93,6 +117,8 @@ pub enum Space {
         /// For an array that outlives an inner loop, the extents of the loops that use it.
         items: Option<Vec<u64>>,
     },
+    /// A table that is part of the code.
+    Constant(Vec<Constant>),
     /// Declared, but never accessed.
     Unused,
 }
@@ -131,8 +157,8 @@ impl Shape {
 /// A failure that is detected while a kernel runs.
 #[derive(Clone, Debug)]
 pub struct Fault {
-    /// The array that was indexed, or `None` for an integer division by zero or overflow.
-    pub array: Option<String>,
+    /// What went wrong, with places for the values of its [`Statement::Check`].
+    pub text: Format,
     /// Where.
     pub site: Site,
 }
@@ -158,19 +184,31 @@ pub struct Address {
     pub offset: u64,
 }
 
-/// The elementary functions that a target may supply itself in fast arithmetic.
+/// What an atomic operation does to an element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[expect(missing_docs, reason = "each is the C function of the same name")]
-pub enum Function {
-    Exp,
-    Expm1,
-    Log,
-    Log1p,
-    Pow,
-    Sin,
-    Cos,
-    Atan,
-    Tanh,
+pub enum Atomic {
+    /// By `Add`, `Min`, `Max`, `And`, `Or` or `Xor`.
+    Combine(BinaryOp),
+    /// Replaces it.
+    Swap,
+    /// Replaces it if it has the same bits as this value.
+    CompareSwap(Value),
+}
+
+impl Atomic {
+    /// What the element holds afterwards. `value` gives the value to compare with.
+    pub fn apply(
+        self,
+        old: Constant,
+        operand: Constant,
+        value: impl Fn(Value) -> Constant,
+    ) -> Constant {
+        match self {
+            Atomic::Combine(op) => old.binary(op, operand).unwrap_or(old),
+            Atomic::CompareSwap(expected) if value(expected) != old => old,
+            Atomic::Swap | Atomic::CompareSwap(_) => operand,
+        }
+    }
 }
 
 /// How a value is computed.
@@ -200,14 +238,18 @@ pub enum Op {
     Cast(Value),
     /// The same bits as another type of the same size.
     Bitcast(Value),
-    /// The target's own elementary function.
-    Native(Function, Vec<Value>),
+    /// The target's own elementary function, by its name in C.
+    Native(&'static str, Vec<Value>),
     /// What a variable holds now.
     Read(Variable),
-    /// An element of an array.
+    /// An element of an array, in the type that [holds](ScalarType::held) it.
     Load(MemoryId, Address),
-    /// Combines a value into an element by `Add`, `Min` or `Max`, and gives what it held.
-    Atomic(BinaryOp, MemoryId, Address, Value),
+    /// Changes an element by a value in one step, and gives what it held.
+    Atomic(Atomic, MemoryId, Address, Value),
+    /// The first value as another work-item has it: the one whose last index is the second value.
+    /// That may be less than one extent out of range, and the result is then unspecified. Only
+    /// directly in the body of an [`Inner`], so that no work-item can miss it.
+    Shuffle(Value, Value),
 }
 
 impl Op {
@@ -222,10 +264,13 @@ impl Op {
             | Op::Index
             | Op::Read(_) => Vec::new(),
             Op::Unary(_, a) | Op::Cast(a) | Op::Bitcast(a) => vec![*a],
-            Op::Binary(_, a, b) | Op::Compare(_, a, b) => vec![*a, *b],
+            Op::Binary(_, a, b) | Op::Compare(_, a, b) | Op::Shuffle(a, b) => vec![*a, *b],
             Op::Select(a, b, c) | Op::MulAdd(a, b, c) => vec![*a, *b, *c],
             Op::Native(_, operands) => operands.clone(),
             Op::Load(_, address) => terms(address),
+            Op::Atomic(Atomic::CompareSwap(expected), _, address, value) => {
+                [terms(address), vec![*value, *expected]].concat()
+            }
             Op::Atomic(_, _, address, value) => [terms(address), vec![*value]].concat(),
         }
     }
@@ -255,10 +300,8 @@ pub enum Statement {
         holds: Value,
         /// Index into [`Kernel::faults`].
         fault: usize,
-        /// The index, for the message.
-        index: Value,
-        /// The extent, for the message.
-        limit: Value,
+        /// The bits of what its message shows, each as a `u64`.
+        values: Vec<Value>,
     },
     /// Runs the first list if the value is true, else the second.
     If(Value, Vec<Statement>, Vec<Statement>),
@@ -277,6 +320,8 @@ pub struct Loop {
     pub counter: Value,
     /// The most iterations, if that is known at the start.
     pub trips: Option<Value>,
+    /// How many copies of the iteration the author asked for, or 1.
+    pub unroll: u32,
     /// Computes `condition`. Its values are visible in `body`.
     pub head: Vec<Statement>,
     /// Whether to go on.
@@ -298,6 +343,24 @@ impl Inner {
     /// The number of work-items.
     pub fn items(&self) -> u64 {
         self.indices.iter().map(|index| index.1).product()
+    }
+}
+
+impl Statement {
+    /// The values that the statement itself reads.
+    pub fn operands(&self, kernel: &Kernel) -> Vec<Value> {
+        let terms = |address: &Address| address.terms.iter().map(|term| term.0).collect::<Vec<_>>();
+        match self {
+            Statement::Let(value) => kernel.node(*value).op.operands(),
+            Statement::Declare(_, value)
+            | Statement::Assign(_, value)
+            | Statement::If(value, ..) => vec![*value],
+            Statement::Store(_, address, value, _) => [terms(address), vec![*value]].concat(),
+            Statement::Prefetch(_, address) => terms(address),
+            Statement::Check { holds, values, .. } => [&[*holds], &values[..]].concat(),
+            Statement::Loop(each) => each.trips.into_iter().chain(each.condition).collect(),
+            Statement::Inner(_) | Statement::Barrier => Vec::new(),
+        }
     }
 }
 
@@ -347,6 +410,20 @@ impl Kernel {
             },
             _ => None,
         }
+    }
+
+    /// The value that `statement` defines, the one that it offers and its source, if it is a shuffle.
+    pub fn shuffle(&self, statement: &Statement) -> Option<[Value; 3]> {
+        let Statement::Let(value) = *statement else { return None };
+        let Op::Shuffle(offered, source) = self.node(value).op else { return None };
+        Some([value, offered, source])
+    }
+
+    /// Whether any statement passes `test`.
+    pub fn has(&self, test: impl Fn(&Statement) -> bool) -> bool {
+        let mut found = false;
+        walk(&self.body, &mut |statement| found |= test(statement));
+        found
     }
 
     /// Whether the kernel computes with or stores values of type `ty`.
@@ -416,9 +493,10 @@ impl Kernel {
             };
             Some(Constant::from_bits(node.ty, arguments[position]))
         }
-        self.outer.iter().try_fold(1, |count: u64, &extent| {
+        let count = self.outer.iter().try_fold(1, |count: u64, &extent| {
             Some(count.saturating_mul(evaluate(self, extent, arguments)?.bits()))
-        })
+        });
+        Some(count?.div_ceil(self.iterations_per_block.unwrap_or(1)))
     }
 
     /// The position of a buffer or field among the parameters.
@@ -428,9 +506,40 @@ impl Kernel {
             .position(|parameter| matches!(parameter, Parameter::Memory(id) if *id == memory))
     }
 
-    /// Removes dead code and places the barriers.
-    pub(crate) fn finish(&mut self) {
+    /// Removes dead code, emulates the shuffles that `lanes` lacks, and places the barriers.
+    pub(crate) fn finish(&mut self, lanes: Shuffling) {
+        self.checked("specialisation");
         prune::prune(self);
+        self.checked("pruning");
+        shuffles::emulate(self, lanes);
+        self.checked("emulating shuffles");
         barriers::place(self);
+        self.checked("placing barriers");
     }
+
+    /// The kernel with every shuffle going through shared memory, for executing its work-items in turn.
+    pub fn without_shuffles(&self) -> Kernel {
+        let mut kernel = self.clone();
+        kernel.finish(Shuffling { widest: 0, any_size: false, faults_end_the_block: true });
+        kernel
+    }
+
+    fn checked(&self, pass: &str) {
+        debug_assert!(
+            self.validate().is_ok(),
+            "after {pass}, in `{}`: {:?}",
+            self.name,
+            self.validate()
+        );
+    }
+}
+
+/// What a target can do by itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Shuffling {
+    /// It shuffles within sub-groups that are a power of two up to this.
+    pub widest: u64,
+    pub any_size: bool,
+    /// Otherwise a work-item that faults goes on with the next inner loop.
+    pub faults_end_the_block: bool,
 }

@@ -60,13 +60,9 @@ impl Liveness<'_> {
             Statement::Declare(_, value) | Statement::Assign(_, value) => {
                 self.is_live(statement).then(|| vec![*value])
             }
-            Statement::Store(_, address, value, _) => {
-                Some(address.terms.iter().map(|term| term.0).chain([*value]).collect())
+            Statement::Store(..) | Statement::Prefetch(..) | Statement::Check { .. } => {
+                Some(statement.operands(self.kernel))
             }
-            Statement::Prefetch(_, address) => {
-                Some(address.terms.iter().map(|term| term.0).collect())
-            }
-            Statement::Check { holds, index, limit, .. } => Some(vec![*holds, *index, *limit]),
             Statement::If(condition, then, otherwise) => {
                 (self.mark(then) | self.mark(otherwise)).then(|| vec![*condition])
             }

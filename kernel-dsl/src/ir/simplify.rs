@@ -130,7 +130,8 @@ impl Builder {
         })
     }
 
-    fn sum(&mut self, address: &Address) -> Value {
+    /// The value of `address`.
+    pub fn sum(&mut self, address: &Address) -> Value {
         let mut sum = self.constant(address.offset);
         for &(value, coefficient) in &address.terms {
             let coefficient = self.constant(coefficient);
@@ -244,6 +245,8 @@ impl Builder {
             Op::Constant(constant) => Some((constant.as_integer(), constant.as_integer())),
             Op::Block => Some((0, i128::from(BLOCK_LIMIT) - 1)),
             Op::Length(_) => Some((0, LENGTH_LIMIT)),
+            Op::Load(memory, _) => Some(self.kernel.memory(memory).element.limits()),
+            Op::Unary(UnaryOp::CountOnes | UnaryOp::LeadingZeros, _) => Some((0, ty.bits().into())),
             Op::Cast(a) if self.ty(a).is_integer() => Some(self.range(a)),
             Op::Select(_, a, b) => {
                 Some((self.range(a).0.min(self.range(b).0), self.range(a).1.max(self.range(b).1)))

@@ -1,11 +1,12 @@
 //! Blocks and branches: runs both sides of a condition and merges what they leave.
 
-use super::value::Value;
+use super::value::{Value, View};
 use super::{Exit, Specialiser};
-use crate::diagnostic::{Result, Span};
+use crate::diagnostic::{Diagnostic, Nature, Result, Span};
 use crate::ir::{self, Statement, Variable};
 use crate::syntax::tree::{self, Block};
 use std::collections::HashMap;
+use std::rc::Rc;
 
 /// Branches that cost no more than this many simple operations become selects.
 const SPECULATION_LIMIT: usize = 12;
@@ -15,10 +16,12 @@ struct Side {
     statements: Vec<Statement>,
     /// The frame's slots, then the side's own value.
     slots: Vec<Value>,
+    panics: bool,
 }
 
 /// Gives the value after a branch, from the values that each side has for it.
-type Join<'j, S> = dyn FnMut(&mut S, Option<ir::Value>, Option<ir::Value>) -> ir::Value + 'j;
+pub(super) type Join<'j, S> =
+    dyn FnMut(&mut S, Option<ir::Value>, Option<ir::Value>) -> ir::Value + 'j;
 
 impl<'a> Specialiser<'a> {
     pub(super) fn block(&mut self, span: Span, block: &'a Block) -> Result<Value> {
@@ -42,7 +45,16 @@ impl<'a> Specialiser<'a> {
                         return Ok(value);
                     }
                     self.conform(expr.span, &value, written)?;
-                    self.bind(pattern, &value)?;
+                    self.declare(pattern, &value)?;
+                }
+                tree::Statement::LetElse(test, otherwise) => {
+                    let matches = self.scalar(test)?;
+                    self.branch(
+                        test.span,
+                        matches,
+                        |_| Ok(Value::Absent),
+                        |this| this.eval(otherwise),
+                    )?;
                 }
             }
             let skipping = self.flag(Exit::Skipping);
@@ -85,6 +97,11 @@ impl<'a> Specialiser<'a> {
         let mut sides =
             [self.side(condition, true, then)?, self.side(condition, false, otherwise)?];
         self.locate(span);
+        if sides.iter().all(|side| side.panics) {
+            let [then, otherwise] = sides.map(|side| side.statements);
+            self.builder.push(Statement::If(condition, then, otherwise));
+            return Err(Diagnostic::of_nature(Nature::Panic, span));
+        }
         let cost: Option<usize> =
             sides.iter().map(|side| self.builder.speculation_cost(&side.statements)).sum();
         self.frame.slots = if cost.is_some_and(|cost| cost <= SPECULATION_LIMIT) {
@@ -109,11 +126,15 @@ impl<'a> Specialiser<'a> {
         self.builder.open();
         self.builder.assume(condition, truth);
         self.guards += 1;
-        let value = run(self)?;
+        let value = run(self);
         self.guards -= 1;
         let mut slots = std::mem::replace(&mut self.frame.slots, before);
-        slots.push(value);
-        Ok(Side { statements: self.builder.close(), slots })
+        let panics = value.as_ref().is_err_and(|error| error.nature == Nature::Panic);
+        match panics {
+            true => slots = vec![Value::Absent; slots.len() + 1],
+            false => slots.push(value?),
+        }
+        Ok(Side { statements: self.builder.close(), slots, panics })
     }
 
     /// Emits an `If`, with a variable for each value that depends on the side taken.
@@ -124,8 +145,10 @@ impl<'a> Specialiser<'a> {
         sides: [Side; 2],
         first_inside: ir::Value,
     ) -> Result<Vec<Value>> {
-        let [Side { statements: mut then, slots: a }, Side { statements: mut otherwise, slots: b }] =
-            sides;
+        let [
+            Side { statements: mut then, slots: a, .. },
+            Side { statements: mut otherwise, slots: b, .. },
+        ] = sides;
         let (a, b) = (Value::list(a), Value::list(b));
         let is_outside = |this: &Self, value: ir::Value| {
             value < first_inside || this.builder.kernel.node(value).op.is_ambient()
@@ -171,7 +194,7 @@ impl<'a> Specialiser<'a> {
     }
 
     /// Joins the scalars in which `a` and `b` differ. At least one of each pair is present.
-    fn merge(
+    pub(super) fn merge(
         &mut self,
         span: Span,
         a: &Value,
@@ -188,11 +211,41 @@ impl<'a> Specialiser<'a> {
                 let parts = a.iter().zip(b.iter()).map(|(a, b)| self.merge(span, a, b, join));
                 Ok(Value::list(parts.collect::<Result<_>>()?))
             }
-            (Value::Memory(_), _) | (_, Value::Memory(_)) => Err(self
-                .error(span, "which memory this gives is known only at launch")
-                .help("put the access itself in each branch")),
             (Value::Absent, only) => Ok(only.map(&mut |scalar| join(self, None, Some(scalar)))),
-            (only, _) => Ok(only.map(&mut |scalar| join(self, Some(scalar), None))),
+            (only, Value::Absent) => Ok(only.map(&mut |scalar| join(self, Some(scalar), None))),
+            (Value::Constants(a), Value::Constants(b)) => {
+                let known = |(a, b): (&Value, &Value)| {
+                    if *a == Value::Absent { b.clone() } else { a.clone() }
+                };
+                Ok(Value::Constants(a.iter().zip(b.iter()).map(known).collect()))
+            }
+            (Value::Memory(a), Value::Memory(b)) if are_alike(a, b) => {
+                let mut others = b.scalars();
+                let mut view = a.map(&mut |a| match others.next() {
+                    Some(b) if a != b => join(self, Some(a), Some(b)),
+                    _ => a,
+                });
+                view.memories.extend(&b.memories);
+                view.memories.sort_unstable();
+                view.memories.dedup();
+                let words = |memory: &ir::MemoryId| self.builder.kernel.memory(*memory).element;
+                if view.memories.iter().any(|memory| words(memory) != words(&view.memories[0])) {
+                    return Err(self.unknown_target(span));
+                }
+                Ok(Value::Memory(Rc::new(view)))
+            }
+            _ => Err(self.unknown_target(span)),
         }
     }
+
+    fn unknown_target(&self, span: Span) -> Diagnostic {
+        self.error(span, "what this refers to is known only at launch").help(
+            "only views of like memory can be chosen then; put the access itself in each branch",
+        )
+    }
+}
+
+fn are_alike(a: &View, b: &View) -> bool {
+    let lanes = |view: &View| view.extents.iter().map(|extent| extent.lanes).collect::<Vec<_>>();
+    a.element.layout == b.element.layout && lanes(a) == lanes(b)
 }

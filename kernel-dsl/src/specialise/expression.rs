@@ -1,22 +1,25 @@
-//! Arithmetic, aggregates and assignment.
+//! What each kind of expression evaluates to.
 
 use super::value::Value;
 use super::{Exit, Specialiser};
-use crate::check::{Ty, type_constant};
+use crate::check::{Target, Ty};
 use crate::diagnostic::{Result, Span};
-use crate::ir;
-use crate::item::Item;
-use crate::scalar::{BinaryOp, Comparison, Constant, ScalarType, UnaryOp};
-use crate::syntax::tree::{Expr, ExprKind, Pattern};
-
-/// One step from a variable to the part of it that is assigned.
-enum Step {
-    Member(usize),
-    Index(ir::Value, Span),
-}
+use crate::scalar::{Comparison, UnaryOp};
+use crate::syntax::Kind;
+use crate::syntax::tree::{Expr, ExprKind, Fields, TypeKind};
 
 impl<'a> Specialiser<'a> {
+    /// The value that the expression's user wants.
     pub(super) fn eval(&mut self, expr: &'a Expr) -> Result<Value> {
+        let value = self.eval_reference(expr)?;
+        match self.frame.item.checked.fetches[expr.id] {
+            true => self.follow(expr.span, value),
+            false => Ok(value),
+        }
+    }
+
+    /// The expression's own value, which may be a reference or a view.
+    pub(super) fn eval_reference(&mut self, expr: &'a Expr) -> Result<Value> {
         self.depth += 1;
         let value = self.spend(expr.span, 1).and_then(|()| self.eval_kind(expr));
         self.depth -= 1;
@@ -34,7 +37,7 @@ impl<'a> Specialiser<'a> {
     /// The index of an access. A list for memory must be as long as the checker took it to be.
     pub(super) fn index(&mut self, index: &'a Expr) -> Result<Value> {
         let value = self.eval(index)?;
-        if let Ty::Array(_, Some(length)) = self.frame.item.checked.types[index.id] {
+        if let Ty::Array(_, Some(length)) = *self.ty(index) {
             self.expect_length(index.span, length as u64, value.parts().len() as u64)?;
         }
         Ok(value)
@@ -42,16 +45,15 @@ impl<'a> Specialiser<'a> {
 
     fn eval_kind(&mut self, expr: &'a Expr) -> Result<Value> {
         let span = expr.span;
+        match (self.frame.item.checked.targets.get(&expr.id), &expr.kind) {
+            (None, _) | (_, ExprKind::Assign(..)) => {}
+            (Some(Target::Builtin(builtin, owner)), _) => {
+                return self.builtin(expr, builtin, owner);
+            }
+            (Some(Target::Member(callee)), _) => return self.overloaded(expr, callee),
+        }
         match &expr.kind {
-            ExprKind::Local(local) => match &self.frame.slots[*local] {
-                Value::Absent => {
-                    let name = &self.frame.item.definition.locals[*local].name;
-                    Err(self
-                        .error(span, format!("the value of `{name}` cannot be inferred"))
-                        .help("give the generic arguments in the call"))
-                }
-                value => Ok(value.clone()),
-            },
+            ExprKind::Local(local) => self.read_slot(span, *local),
             ExprKind::Logic(is_and, left, right) => {
                 let left = self.scalar(left)?;
                 let decided = Value::Scalar(self.builder.constant(!is_and));
@@ -61,44 +63,48 @@ impl<'a> Specialiser<'a> {
                     self.branch(span, left, |_| Ok(decided), |this| this.eval(right))
                 }
             }
-            ExprKind::Borrow { operand, .. } => self.eval(operand),
+            ExprKind::Borrow { mutable, operand } => self.borrow(*mutable, operand),
+            ExprKind::Deref(operand) => {
+                self.eval(operand).and_then(|value| self.follow(span, value))
+            }
             ExprKind::Tuple(parts) | ExprKind::Array(parts) => {
-                let parts = self.eval_all(parts)?;
+                let parts = parts.iter().map(|part| self.eval(part)).collect::<Result<_>>()?;
                 self.aggregate(span, parts)
             }
             ExprKind::Repeat(element, length) => {
                 let (element, length) = (self.eval(element)?, self.array_length(length)?);
                 self.aggregate(span, vec![element; length])
             }
-            ExprKind::Struct(reference, _, fields) => {
-                let mut parts = vec![Value::Absent; fields.len()];
-                for (name, _, value) in fields {
-                    parts[field_position(&self.frame.item.links[*reference], name)] =
-                        self.eval(value)?;
-                }
-                self.aggregate(span, parts)
-            }
+            ExprKind::Construct(named, base) => self.construct(expr, named, base.as_deref()),
             ExprKind::Member(base, name) => {
                 Ok(self.eval(base)?.parts()[self.member_position(base, name)].clone())
             }
-            ExprKind::Index(base, index) => {
-                let (array, index) = (self.eval(base)?, self.index(index)?);
-                match &array {
-                    Value::Memory(view) => self.index_memory(span, view, &index),
-                    _ => self.element(span, &self.name_of(base), array.parts(), index.scalar()),
+            ExprKind::Index(base, _) if !matches!(self.ty(base), Ty::Memory(_)) => {
+                self.element_of_array(expr)
+            }
+            ExprKind::Index(base, _) | ExprKind::Slice(base, _) => {
+                let place = self.place(expr)?;
+                match (self.ty(base), self.ty(expr)) {
+                    (Ty::Memory(_), Ty::Memory(_)) => Ok(self.refer_to(place)),
+                    _ => self.fetch(span, &place),
                 }
             }
             ExprKind::Call(reference, generics, arguments) => {
                 self.call(expr, *reference, generics, arguments)
             }
             ExprKind::Constant(reference) => {
-                self.inline(span, &self.frame.item.links[*reference], Vec::new(), Vec::new(), &[])
+                self.constant_item(span, &self.frame.item.links[*reference])
             }
-            ExprKind::Method(method, operands) => self.method(span, *method, operands),
-            ExprKind::Allocate(storage, _, extents) => {
-                self.allocate(*storage, self.type_of(expr), extents)
+            ExprKind::Allocate(storage, element, extents) => {
+                self.allocate(expr, *storage, element, extents)
             }
-            ExprKind::Assign(op, place, value) => self.assign(span, *op, place, value),
+            ExprKind::Assign(op, place, value) => {
+                self.assign(expr, *op, place, value).map(|()| Value::unit())
+            }
+            ExprKind::Swap(first, second) => {
+                let places = [self.place(first)?, self.place(second)?];
+                self.swap(span, &places)
+            }
             ExprKind::Block(block) => self.block(span, block),
             ExprKind::If(condition, then, otherwise) => {
                 let condition = self.scalar(condition)?;
@@ -107,7 +113,13 @@ impl<'a> Specialiser<'a> {
                 };
                 self.branch(span, condition, |this| this.eval(then), otherwise)
             }
-            ExprKind::Loop(whole) => self.repeat(span, whole),
+            ExprKind::Is(value, pattern) => {
+                self.eval(value).and_then(|value| self.test(pattern, &value)).map(Value::Scalar)
+            }
+            ExprKind::Match(value, arms) => {
+                self.eval(value).and_then(|value| self.choose(span, &value, arms))
+            }
+            ExprKind::Loop(whole) => self.repeat(expr, whole),
             ExprKind::Continue => Ok(self.exit(Exit::Skipping)),
             ExprKind::Break => Ok(self.exit(Exit::Broken)),
             ExprKind::Return(value) => {
@@ -117,12 +129,45 @@ impl<'a> Specialiser<'a> {
                 self.frame.slots[slot] = value;
                 Ok(self.exit(Exit::Returned))
             }
+            ExprKind::Print(text) => self.print(span, text).map(|()| Value::unit()),
+            ExprKind::Assert { is_debug: true, .. } if !self.options.bounds_checks => {
+                Ok(Value::unit())
+            }
+            ExprKind::Assert { holds, text, .. } => self.assert(span, holds.as_deref(), text),
             _ => self.arithmetic(expr).map(Value::Scalar),
         }
     }
 
-    pub(super) fn eval_all(&mut self, all: &'a [Expr]) -> Result<Vec<Value>> {
-        all.iter().map(|expr| self.eval(expr)).collect()
+    /// A method, an associated item or an operator of the author's.
+    fn overloaded(&mut self, expr: &'a Expr, callee: &'a crate::Item) -> Result<Value> {
+        let unnamed = (None, &[][..]);
+        match &expr.kind {
+            ExprKind::Method(call) => {
+                self.call_member(expr, callee, (None, &call.generics), &call.operands)
+            }
+            ExprKind::Associated(owner, call) => {
+                self.call_member(expr, callee, (Some(owner), &call.generics), &call.operands)
+            }
+            ExprKind::AssociatedConstant(..) if callee.definition.generics.is_empty() => {
+                self.constant_item(expr.span, callee)
+            }
+            ExprKind::AssociatedConstant(owner, _) => {
+                self.call_member(expr, callee, (Some(owner), &[]), [])
+            }
+            ExprKind::Negate(operand) | ExprKind::Not(operand) => {
+                self.call_member(expr, callee, unnamed, [&**operand])
+            }
+            ExprKind::Binary(_, left, right) | ExprKind::Compare { left, right, .. } => {
+                let result = self.call_member(expr, callee, unnamed, [&**left, right])?;
+                Ok(match expr.kind {
+                    ExprKind::Compare { comparison: Comparison::Ne, .. } => {
+                        Value::Scalar(self.builder.unary(UnaryOp::Not, result.scalar()))
+                    }
+                    _ => result,
+                })
+            }
+            other => unreachable!("{other:?} calls nothing"),
+        }
     }
 
     fn exit(&mut self, flag: Exit) -> Value {
@@ -131,263 +176,67 @@ impl<'a> Specialiser<'a> {
         Value::Absent
     }
 
-    fn arithmetic(&mut self, expr: &'a Expr) -> Result<ir::Value> {
-        let (ty, span) = (self.type_of(expr), expr.span);
-        let mut operands = |exprs: &[&'a Expr]| -> Result<Vec<ir::Value>> {
-            let values = exprs.iter().map(|operand| self.scalar(operand)).collect();
-            self.locate(span);
-            values
+    fn construct(
+        &mut self,
+        expr: &'a Expr,
+        named: &'a Fields<Expr>,
+        base: Option<&'a Expr>,
+    ) -> Result<Value> {
+        let TypeKind::Named(written) = &named.ty.kind else {
+            unreachable!("only a named type is constructed")
         };
-        Ok(match &expr.kind {
-            ExprKind::Negate(operand) | ExprKind::Not(operand) => {
-                let op =
-                    if matches!(expr.kind, ExprKind::Not(_)) { UnaryOp::Not } else { UnaryOp::Neg };
-                let operand = operands(&[operand])?[0];
-                self.builder.unary(op, operand)
-            }
-            ExprKind::Binary(op, left, right) => {
-                let values = operands(&[left, right])?;
-                self.binary(span, *op, values[0], values[1])?
-            }
-            ExprKind::Compare { comparison, swapped, left, right } => {
-                let values = operands(&[left, right])?;
-                self.builder.compare(
-                    *comparison,
-                    values[usize::from(*swapped)],
-                    values[usize::from(!swapped)],
-                )
-            }
-            ExprKind::Cast(operand, _) => {
-                let operand = operands(&[operand])?[0];
-                self.builder.cast(operand, ty)
-            }
-            ExprKind::FromBits(_, operand) => {
-                let operand = operands(&[operand])?[0];
-                self.builder.bitcast(operand, ty)
-            }
-            ExprKind::Bool(truth) => self.builder.constant(*truth),
-            ExprKind::Integer(number, _) => self.builder.constant(Constant::integer(ty, *number)),
-            ExprKind::Float(single, ..) if ty == ScalarType::F32 => self.builder.constant(*single),
-            ExprKind::Float(_, double, _) => self.builder.constant(*double),
-            ExprKind::TypeConstant(owner, name) => {
-                match type_constant(self.written_scalar(owner), name) {
-                    Some(constant) => self.builder.constant(constant),
-                    None => {
-                        return Err(self.error(span, format!("this type has no constant `{name}`")));
-                    }
-                }
-            }
-            other => unreachable!("`eval` handles {other:?}"),
-        })
+        let item = &self.frame.item.links[written.reference];
+        let (definition, is_enum) = (&item.definition, item.kind() == Kind::Enum);
+        let mut parts = vec![Value::Absent; definition.parameters.len() + usize::from(is_enum)];
+        for (name, _, value) in &named.fields {
+            parts[definition.field(named.variant, name).map_or(0, |field| field.0)] =
+                self.eval(value)?;
+        }
+        if let Some(base) = base {
+            let base = self.eval(base)?;
+            let missing =
+                parts.iter_mut().zip(base.parts()).filter(|pair| *pair.0 == Value::Absent);
+            missing.for_each(|(part, given)| *part = given.clone());
+        }
+        if is_enum || definition.constants().next().is_some() {
+            let (mut frame, source) = (self.named_frame(written, true)?, &self.frame.item.source);
+            frame.types = self.instance(expr);
+            let completed =
+                self.in_frame(frame, |this| this.complete(expr.span, named.variant, &mut parts));
+            completed.map_err(|error| error.moved(expr.span, source))?;
+        }
+        self.aggregate(expr.span, parts)
     }
 
-    /// An operator with Rust's rules for shift counts and integer division.
-    pub(super) fn binary(
+    /// In the frame of a struct or enum: adds its constants, its variant, and the other variants' zeros.
+    fn complete(
         &mut self,
         span: Span,
-        op: BinaryOp,
-        a: ir::Value,
-        mut b: ir::Value,
-    ) -> Result<ir::Value> {
-        let ty = self.builder.ty(a);
-        let builder = &mut self.builder;
-        match op {
-            BinaryOp::Shl | BinaryOp::Shr => {
-                let (count, mask) = (builder.cast(b, ty), builder.number(ty, ty.bits() as i32 - 1));
-                b = builder.binary(BinaryOp::And, count, mask);
-            }
-            BinaryOp::Div | BinaryOp::Rem if ty.is_integer() => {
-                let zero = builder.number(ty, 0);
-                let mut defined = builder.compare(Comparison::Ne, b, zero);
-                if ty.is_signed() {
-                    let (least, minus_one) = (
-                        builder.constant(Constant::integer(ty, ty.limits().0)),
-                        builder.number(ty, -1),
-                    );
-                    let (x, y) = (
-                        builder.compare(Comparison::Ne, a, least),
-                        builder.compare(Comparison::Ne, b, minus_one),
-                    );
-                    let fits = builder.binary(BinaryOp::Or, x, y);
-                    defined = builder.binary(BinaryOp::And, defined, fits);
-                }
-                let unused = builder.constant(0u64);
-                builder.check(defined, None, unused, unused);
-                if builder.known(defined) == Some(false) {
-                    return match self.guards {
-                        0 => {
-                            Err(self.error(span, "this integer division is by zero, or overflows"))
-                        }
-                        _ => Ok(zero),
-                    };
-                }
-            }
-            _ => {}
+        variant: Option<usize>,
+        parts: &mut Vec<Value>,
+    ) -> Result<()> {
+        let definition = &self.frame.item.definition;
+        for (position, field) in definition.fields(variant) {
+            self.infer(span, &parts[position], &field.ty)?;
         }
-        Ok(builder.binary(op, a, b))
+        if let Some(variant) = variant {
+            parts[0] = Value::Scalar(self.builder.constant(variant as u32));
+            for (position, field) in definition.fields(None) {
+                match &parts[position] {
+                    Value::Absent => parts[position] = self.zero(&field.ty)?,
+                    given => self.conform(span, given, &field.ty)?,
+                }
+            }
+        }
+        parts.extend(self.own_constants());
+        Ok(())
     }
 
-    fn member_position(&self, base: &Expr, name: &str) -> usize {
-        match &self.frame.item.checked.types[base.id] {
-            Ty::Struct(item, _) => field_position(item, name),
+    pub(super) fn member_position(&self, base: &Expr, name: &str) -> usize {
+        let ty = self.ty(base);
+        match if let Ty::Mutable(target) = ty { target } else { ty } {
+            Ty::Named(item, _) => item.definition.field(None, name).map_or(0, |field| field.0),
             _ => name.parse().unwrap_or_default(),
         }
     }
-
-    fn name_of(&self, array: &Expr) -> String {
-        let locals = &self.frame.item.definition.locals;
-        array.root().map_or("an array".to_owned(), |local| locals[local].name.clone())
-    }
-
-    /// For each position of a small array, whether `index` is that position.
-    fn matches(
-        &mut self,
-        span: Span,
-        name: &str,
-        length: usize,
-        index: ir::Value,
-    ) -> Result<Vec<ir::Value>> {
-        self.locate(span);
-        self.spend(span, length)?;
-        let limit = self.builder.constant(length);
-        let inside = self.builder.compare(Comparison::Lt, index, limit);
-        self.check_index(span, inside, name, index, limit)?;
-        let matches = |position: usize| {
-            let position = self.builder.constant(position);
-            self.builder.compare(Comparison::Eq, index, position)
-        };
-        Ok((0..length).map(matches).collect())
-    }
-
-    /// An index that is not constant selects among all the elements.
-    fn element(
-        &mut self,
-        span: Span,
-        name: &str,
-        elements: &[Value],
-        index: ir::Value,
-    ) -> Result<Value> {
-        if let Some(element) =
-            self.builder.kernel.constant(index).and_then(|at| elements.get(at.bits() as usize))
-        {
-            return Ok(element.clone());
-        }
-        let Some(first) = elements.first() else {
-            return Err(self.error(span, format!("`{name}` is empty")));
-        };
-        let mut chosen = first.clone();
-        for (element, is_it) in
-            elements.iter().zip(self.matches(span, name, elements.len(), index)?).skip(1)
-        {
-            self.spend(span, element.size())?;
-            chosen = self.select(span, is_it, element, &chosen)?;
-        }
-        Ok(chosen)
-    }
-
-    /// As in Rust, the value is evaluated before the place.
-    fn assign(
-        &mut self,
-        span: Span,
-        op: Option<BinaryOp>,
-        place: &'a Expr,
-        value: &'a Expr,
-    ) -> Result<Value> {
-        let value = self.eval(value)?;
-        let combine = |this: &mut Self, old: ir::Value| {
-            this.locate(span);
-            op.map(|op| this.binary(span, op, old, value.scalar())).transpose()
-        };
-        if let ExprKind::Index(base, index) = &place.kind
-            && matches!(self.frame.item.checked.types[base.id], Ty::Memory(_))
-        {
-            let (base, index) = (self.eval(base)?, self.index(index)?);
-            let element = self.narrow(place.span, base.view(), &index)?;
-            let combined = match op {
-                Some(_) => self.load(place.span, &element).and_then(|old| combine(self, old))?,
-                None => None,
-            };
-            self.store(place.span, &element, combined.unwrap_or(value.scalar()))?;
-            return Ok(Value::unit());
-        }
-        let Some(root) = place.root() else { return Ok(Value::unit()) };
-        let (path, name) = (self.path(place)?, self.name_of(place));
-        let whole = self.frame.slots[root].clone();
-        self.frame.slots[root] = self.update(&name, &whole, &path, &mut |this, old| match old {
-            Value::Scalar(old) => Ok(combine(this, *old)?.map_or(value.clone(), Value::Scalar)),
-            _ => this.same_shape(span, old, &value).map(|()| value.clone()),
-        })?;
-        Ok(Value::unit())
-    }
-
-    fn path(&mut self, place: &'a Expr) -> Result<Vec<Step>> {
-        let (ExprKind::Member(base, _) | ExprKind::Index(base, _)) = &place.kind else {
-            return Ok(Vec::new());
-        };
-        let mut path = self.path(base)?;
-        match &place.kind {
-            ExprKind::Member(_, name) => path.push(Step::Member(self.member_position(base, name))),
-            ExprKind::Index(_, index) => path.push(Step::Index(self.scalar(index)?, place.span)),
-            _ => {}
-        }
-        Ok(path)
-    }
-
-    /// `whole`, with the part at the end of `path` changed.
-    fn update(
-        &mut self,
-        name: &str,
-        whole: &Value,
-        path: &[Step],
-        change: &mut dyn FnMut(&mut Self, &Value) -> Result<Value>,
-    ) -> Result<Value> {
-        let Some((step, rest)) = path.split_first() else { return change(self, whole) };
-        let mut parts = whole.parts().to_vec();
-        let (index, span) = match *step {
-            Step::Member(position) => (self.builder.constant(position), Span::default()),
-            Step::Index(index, span) => (index, span),
-        };
-        if let Some(part) =
-            self.builder.kernel.constant(index).and_then(|at| parts.get_mut(at.bits() as usize))
-        {
-            *part = self.update(name, part, rest, change)?;
-        } else {
-            let old = self.element(span, name, &parts, index)?;
-            let new = self.update(name, &old, rest, change)?;
-            let matches = self.matches(span, name, parts.len(), index)?;
-            for (part, is_it) in parts.iter_mut().zip(matches) {
-                *part = self.select(span, is_it, &new, part)?;
-            }
-        }
-        Ok(Value::list(parts))
-    }
-
-    pub(super) fn bind(&mut self, pattern: &'a Pattern, value: &Value) -> Result<()> {
-        match pattern {
-            Pattern::Ignore => {}
-            Pattern::Bind(local) => {
-                if let Value::Memory(view) = value {
-                    self.name_memory(view.memory, *local);
-                }
-                self.frame.slots[*local] = value.clone();
-            }
-            Pattern::Tuple(patterns, span) | Pattern::Array(patterns, span) => {
-                self.expect_length(*span, patterns.len() as u64, value.parts().len() as u64)?;
-                for (pattern, part) in patterns.iter().zip(value.parts()) {
-                    self.bind(pattern, part)?;
-                }
-            }
-            Pattern::Struct(reference, fields) => {
-                for (name, _, pattern) in fields {
-                    let position = field_position(&self.frame.item.links[*reference], name);
-                    self.bind(pattern, &value.parts()[position])?;
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-fn field_position(item: &Item, name: &str) -> usize {
-    item.definition.parameters.iter().position(|field| field.name == name).unwrap_or_default()
 }

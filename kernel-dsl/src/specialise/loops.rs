@@ -1,17 +1,14 @@
-//! Outer, inner and serial loops.
+//! Serial loops, unrolled or not.
 
 use super::value::Value;
 use super::{Exit, Specialiser};
 use crate::diagnostic::{Result, Span};
-use crate::ir::{self, Op, Statement, Variable};
+use crate::ir::{self, Statement, Variable};
 use crate::scalar::{BinaryOp, Comparison, ScalarType, UnaryOp};
-use crate::syntax::tree::{Direction, Expr, Header, Loop, Pattern, Steps};
+use crate::syntax::tree::{Direction, Expr, Header, Loop, Pattern, Steps, Unroll};
 
 /// A loop whose index picks from a small array is unrolled unasked up to this many iterations.
 const AUTOMATIC_UNROLL_LIMIT: u64 = 64;
-const MAX_ITEMS: u64 = 1 << 20;
-/// The host evaluates the outer extents at every launch.
-const MAX_OUTER_OPERATIONS: usize = 1000;
 
 /// Iteration `k` of a range has the value `first ± k × step`.
 struct Progression {
@@ -23,12 +20,15 @@ struct Progression {
 }
 
 impl<'a> Specialiser<'a> {
-    pub(super) fn repeat(&mut self, span: Span, whole: &'a Loop) -> Result<Value> {
+    pub(super) fn repeat(&mut self, expr: &Expr, whole: &'a Loop) -> Result<Value> {
+        let (span, shuffles) =
+            (expr.span, self.frame.item.checked.subgroup_loops.contains(&expr.id));
+        let unrolls = whole.unroll == Unroll::Fully || shuffles || self.constants.is_apart;
         match &whole.header {
-            Header::Outer(extents) => self.outer(whole, extents)?,
-            Header::Inner(extents) => self.inner(whole, extents)?,
-            Header::Range(steps) => self.over_range(span, whole, steps)?,
-            Header::While(condition) if whole.unroll => {
+            Header::Outer(ranges) => self.outer(span, whole, ranges)?,
+            Header::Inner(ranges) => self.inner(span, whole, ranges)?,
+            Header::Range(steps) => self.over_range(span, whole, steps, unrolls)?,
+            Header::While(condition) if unrolls => {
                 self.unrolled_while(span, whole, condition.as_ref())?
             }
             Header::While(condition) => self.rolled(span, whole, None, condition.as_ref())?,
@@ -45,7 +45,7 @@ impl<'a> Specialiser<'a> {
         Ok(Value::unit())
     }
 
-    fn iteration(&mut self, whole: &'a Loop, indices: &[ir::Value]) -> Result<Value> {
+    pub(super) fn iteration(&mut self, whole: &'a Loop, indices: &[ir::Value]) -> Result<()> {
         let value = match indices {
             [single] => Value::Scalar(*single),
             _ => Value::list(indices.iter().copied().map(Value::Scalar).collect()),
@@ -55,81 +55,32 @@ impl<'a> Specialiser<'a> {
         self.eval(&whole.body)?;
         self.frame.slots[whole.locals.clone()].fill(Value::Absent);
         self.set_flag(Exit::Skipping, false);
-        Ok(Value::unit())
-    }
-
-    fn outer(&mut self, whole: &'a Loop, extents: &'a [Expr]) -> Result<()> {
-        for extent in extents {
-            let count = self.scalar(extent)?;
-            if !self.host_can_compute(count) {
-                return Err(self
-                    .error(extent.span, "the host cannot compute this number of blocks")
-                    .help("use only arithmetic on scalar arguments, constants, `len()` and `blocks()`"));
-            }
-            self.builder.kernel.outer.push(count);
-        }
-        let mut rest = self.builder.pure(ScalarType::U64, Op::Block);
-        let mut indices = Vec::new();
-        // No extent is zero in a launch that has a block.
-        for count in self.builder.kernel.outer.clone().into_iter().skip(1).rev() {
-            let one = self.builder.constant(1u64);
-            let count = self.builder.binary(BinaryOp::Max, count, one);
-            indices.push(self.builder.binary(BinaryOp::Rem, rest, count));
-            rest = self.builder.binary(BinaryOp::Div, rest, count);
-        }
-        indices.push(rest);
-        indices.reverse();
-        self.iteration(whole, &indices).map(drop)
-    }
-
-    fn host_can_compute(&self, count: ir::Value) -> bool {
-        let mut pending = vec![count];
-        for _ in 0..MAX_OUTER_OPERATIONS {
-            let Some(value) = pending.pop() else { return true };
-            match &self.builder.kernel.node(value).op {
-                Op::Load(..) | Op::Read(_) | Op::Atomic(..) | Op::Native(..) => return false,
-                op => pending.extend(op.operands()),
-            }
-        }
-        false
-    }
-
-    fn inner(&mut self, whole: &'a Loop, extents: &'a [Expr]) -> Result<()> {
-        let extents = self.extents(extents, MAX_ITEMS, "work-items")?;
-        if extents.contains(&0) {
-            return Ok(());
-        }
-        self.work_items(extents, |this, indices| this.iteration(whole, indices).map(drop))
-    }
-
-    /// Emits an inner loop around what `body` builds.
-    pub(super) fn work_items(
-        &mut self,
-        extents: Vec<u64>,
-        body: impl FnOnce(&mut Self, &[ir::Value]) -> Result<()>,
-    ) -> Result<()> {
-        let indices: Vec<_> =
-            extents.iter().map(|&extent| (self.builder.index(extent.into()), extent)).collect();
-        let zero = self.builder.constant(0u64);
-        let values: Vec<_> =
-            indices.iter().map(|&(index, extent)| if extent == 1 { zero } else { index }).collect();
-        self.builder.open();
-        self.items = Some(extents);
-        body(self, &values)?;
-        self.items = None;
-        let body = self.builder.close();
-        self.builder.push(Statement::Inner(ir::Inner { indices, body }));
         Ok(())
     }
 
-    fn over_range(&mut self, span: Span, whole: &'a Loop, steps: &'a Steps) -> Result<()> {
-        let progression = self.progression(steps)?;
-        let picks_from_array = matches!(whole.pattern, Pattern::Bind(local) if self.frame.item.checked.indexes_array[local]);
+    fn over_range(
+        &mut self,
+        span: Span,
+        whole: &'a Loop,
+        steps: &'a Steps,
+        unrolls: bool,
+    ) -> Result<()> {
+        let (progression, checked) = (self.progression(steps)?, &self.frame.item.checked);
+        let picks_from_array = matches!(whole.pattern, Pattern::Bind(local)
+            if checked.indexes_array[local] || (self.frame.borrows_array && checked.indexes_memory[local]));
+        let factor = if let Unroll::By(factor) = whole.unroll { factor.into() } else { 1 };
         let trips = match self.builder.kernel.constant(progression.trips).map(|trips| trips.bits())
         {
-            Some(trips) if whole.unroll || trips <= 1 => trips,
+            Some(trips) if unrolls || trips <= factor => trips,
             Some(trips) if picks_from_array && trips <= AUTOMATIC_UNROLL_LIMIT => trips,
-            None if whole.unroll => return Err(self.cannot_unroll(span)),
+            None if whole.unroll == Unroll::Fully => return Err(self.cannot_unroll(span, whole)),
+            // A body that needs its index as a constant can only be unrolled fully.
+            Some(trips) if whole.unroll != Unroll::No => {
+                match self.attempt(|this| this.rolled(span, whole, Some(&progression), None)) {
+                    true => return Ok(()),
+                    false => trips,
+                }
+            }
             _ => return self.rolled(span, whole, Some(&progression), None),
         };
         for trip in 0..trips {
@@ -153,11 +104,11 @@ impl<'a> Specialiser<'a> {
             match self.builder.known(stopped) {
                 Some(true) => return Ok(()),
                 Some(false) => {}
-                None => return Err(self.cannot_unroll(span)),
+                None => return Err(self.cannot_unroll(span, whole)),
             }
             if let Some(condition) = condition {
                 let goes_on = self.scalar(condition)?;
-                if !self.builder.known(goes_on).ok_or_else(|| self.cannot_unroll(span))? {
+                if !self.builder.known(goes_on).ok_or_else(|| self.cannot_unroll(span, whole))? {
                     return Ok(());
                 }
             }
@@ -165,7 +116,27 @@ impl<'a> Specialiser<'a> {
         }
     }
 
-    fn cannot_unroll(&self, span: Span) -> crate::Diagnostic {
+    /// Whether `work` succeeds. If not, nothing that it built takes effect.
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> bool {
+        let (slots, guards, depth, in_items) =
+            (self.frame.slots.clone(), self.guards, self.builder.depth(), self.items.is_some());
+        if work(self).is_ok() {
+            return true;
+        }
+        while self.builder.depth() > depth {
+            self.builder.close();
+        }
+        (self.frame.slots, self.guards, self.items) =
+            (slots, guards, self.items.take().filter(|_| in_items));
+        false
+    }
+
+    fn cannot_unroll(&self, span: Span, whole: &Loop) -> crate::Diagnostic {
+        if whole.unroll != Unroll::Fully {
+            return self
+                .error(span, "this loop holds a sub-group operation, so its length must be a constant")
+                .help("put the loop around the inner loop, and keep its values in `#[private]` variables");
+        }
         self.error(span, "this loop cannot be unrolled: its length is known only at launch")
             .help("remove `#[unroll]`, or compute the bounds from `const` parameters")
     }
@@ -183,7 +154,12 @@ impl<'a> Specialiser<'a> {
         indices: &[ir::Value],
     ) -> Result<bool> {
         let stopped = self.stopped();
-        self.branch(span, stopped, |_| Ok(Value::unit()), |this| this.iteration(whole, indices))?;
+        self.branch(
+            span,
+            stopped,
+            |_| Ok(Value::unit()),
+            |this| this.iteration(whole, indices).map(|()| Value::unit()),
+        )?;
         Ok(self.builder.known(stopped) != Some(true))
     }
 
@@ -203,7 +179,7 @@ impl<'a> Specialiser<'a> {
         let (from, to) =
             (builder.cast(start, ScalarType::U64), builder.cast(last, ScalarType::U64));
         let distance = builder.binary(Sub, to, from);
-        let further = self.binary(span, Div, distance, step)?;
+        let further = self.binary(span, (Div, ScalarType::U64), distance, step)?;
         let builder = &mut self.builder;
         let trips = if step == one && !steps.inclusive {
             let end = builder.binary(Max, start, end);
@@ -236,7 +212,10 @@ impl<'a> Specialiser<'a> {
         self.builder.binary(progression.op, progression.first, offset)
     }
 
-    /// Emits a real loop. What it assigns lives in variables meanwhile.
+    /// Emits a real loop. What it changes lives in variables meanwhile.
+    ///
+    /// The text shows most of that. Views, and whatever changes through a reference, show only once the
+    /// body has been built, and it is then built again.
     fn rolled(
         &mut self,
         span: Span,
@@ -244,27 +223,61 @@ impl<'a> Specialiser<'a> {
         progression: Option<&Progression>,
         condition: Option<&'a Expr>,
     ) -> Result<()> {
-        let mut carried = self.carry(whole)?;
+        let mut known = whole.carried.clone();
+        known.retain(|&slot| !self.frame.slots[slot].points());
+        known.extend(whole.breaks.then(|| self.frame.flag_slot(Exit::Broken)));
+        if whole.returns {
+            let result = self.frame.result_slot();
+            self.frame.slots[result] = self.zero(&self.frame.item.definition.result)?;
+            known.extend([self.frame.flag_slot(Exit::Returned), result]);
+        }
+        let (before, changing) = (self.frame.slots.clone(), self.changing);
+        let mut shapes = before.clone();
+        known.into_iter().for_each(|slot| shapes[slot] = before[slot].map(&mut |_| changing));
+        loop {
+            self.spend(span, before.len())?;
+            let mut carried = Carried::new(self, &before, &shapes);
+            let built = self.loop_body(span, whole, (progression, condition), &mut carried)?;
+            if carried.found == shapes {
+                self.builder.push(Statement::Loop(built));
+                self.frame.slots = before;
+                carried.load(self);
+                return Ok(());
+            }
+            (shapes, self.frame.slots) = (carried.found, before.clone());
+        }
+    }
+
+    fn loop_body(
+        &mut self,
+        span: Span,
+        whole: &'a Loop,
+        (progression, condition): (Option<&Progression>, Option<&'a Expr>),
+        carried: &mut Carried,
+    ) -> Result<ir::Loop> {
         let most_trips =
             progression.map_or(u64::MAX.into(), |steps| self.builder.range(steps.trips).1);
         let counter = self.builder.index(most_trips);
         self.builder.open();
         self.guards += 1;
-        self.load_carried(&mut carried);
-        let stopped = self.stopped();
-        let (no, yes) = (
-            Value::Scalar(self.builder.constant(false)),
-            Value::Scalar(self.builder.constant(true)),
-        );
+        carried.load(self);
+        let (stopped, no) = (self.stopped(), self.builder.constant(false));
         let goes_on = match condition {
             None => self.builder.unary(UnaryOp::Not, stopped),
-            Some(condition) => {
-                self.branch(span, stopped, |_| Ok(no), |this| this.eval(condition))?.scalar()
-            }
+            Some(condition) => self
+                .survive(|this| {
+                    this.branch(
+                        span,
+                        stopped,
+                        |_| Ok(Value::Scalar(no)),
+                        |this| this.eval(condition),
+                    )
+                })?
+                .map_or(no, |value| value.scalar()),
         };
-        self.store_carried(&mut carried);
+        carried.store(self, span)?;
         let head = self.builder.split();
-        let condition = (Value::Scalar(goes_on) != yes).then_some(goes_on);
+        let condition = (goes_on != self.builder.constant(true)).then_some(goes_on);
         self.builder.assume(goes_on, true);
         let index = progression.map(|steps| {
             let index = self.nth(steps, counter);
@@ -274,63 +287,77 @@ impl<'a> Specialiser<'a> {
             }
             index
         });
-        self.iteration(whole, index.as_slice())?;
-        self.store_carried(&mut carried);
+        if goes_on != no {
+            self.survive(|this| this.iteration(whole, index.as_slice()))?;
+            carried.store(self, span)?;
+        }
         self.guards -= 1;
-        let body = self.builder.close();
-        let trips = progression.map(|steps| steps.trips);
-        self.builder.push(Statement::Loop(ir::Loop { counter, trips, head, condition, body }));
-        self.load_carried(&mut carried);
-        Ok(())
-    }
-
-    fn carry(&mut self, whole: &'a Loop) -> Result<Vec<Carried>> {
-        let mut slots = whole.carried.clone();
-        if whole.breaks {
-            slots.push(self.frame.flag_slot(Exit::Broken));
-        }
-        if whole.returns {
-            let result = self.frame.result_slot();
-            self.frame.slots[result] = self.zero(&self.frame.item.definition.result)?;
-            slots.extend([self.frame.flag_slot(Exit::Returned), result]);
-        }
-        let declare = |slot: usize| {
-            let held = self.frame.slots[slot].scalars();
-            Carried {
-                slot,
-                variables: held.iter().map(|&scalar| self.builder.declare(scalar)).collect(),
-                held,
-            }
-        };
-        Ok(slots.into_iter().map(declare).collect())
-    }
-
-    fn load_carried(&mut self, carried: &mut [Carried]) {
-        for Carried { slot, variables, held } in carried {
-            *held = variables.iter().map(|&variable| self.builder.read(variable)).collect();
-            let mut reads = held.iter();
-            self.frame.slots[*slot] =
-                self.frame.slots[*slot].map(&mut |old| reads.next().copied().unwrap_or(old));
-        }
-    }
-
-    fn store_carried(&mut self, carried: &mut [Carried]) {
-        for Carried { slot, variables, held } in carried {
-            for ((&variable, held), now) in
-                variables.iter().zip(held).zip(self.frame.slots[*slot].scalars())
-            {
-                if std::mem::replace(held, now) != now {
-                    self.builder.push(Statement::Assign(variable, now));
-                }
-            }
-        }
+        let (trips, body) = (progression.map(|steps| steps.trips), self.builder.close());
+        let unroll = if let Unroll::By(factor) = whole.unroll { factor } else { 1 };
+        Ok(ir::Loop { counter, trips, unroll, head, condition, body })
     }
 }
 
-/// A slot that a loop assigns to, with a variable for each of its scalars.
+/// What a loop changes.
 struct Carried {
+    slots: Vec<CarriedSlot>,
+    /// Every slot, with [`Specialiser::changing`] for each scalar that has been seen to change.
+    found: Vec<Value>,
+}
+
+struct CarriedSlot {
     slot: usize,
-    variables: Vec<Variable>,
-    /// The value that each variable is known to hold.
-    held: Vec<ir::Value>,
+    shape: Value,
+    /// For each scalar that changes, its variable and the value that this is known to hold.
+    variables: Vec<Option<(Variable, ir::Value)>>,
+}
+
+impl Carried {
+    fn new(specialiser: &mut Specialiser<'_>, before: &[Value], shapes: &[Value]) -> Carried {
+        let mut slots = Vec::new();
+        for (slot, (first, shape)) in
+            before.iter().zip(shapes).enumerate().filter(|(_, pair)| pair.0 != pair.1)
+        {
+            let declare = |(first, now)| {
+                (now == specialiser.changing).then(|| (specialiser.builder.declare(first), first))
+            };
+            let variables = first.scalars().into_iter().zip(shape.scalars()).map(declare).collect();
+            slots.push(CarriedSlot { slot, shape: shape.clone(), variables });
+        }
+        Carried { slots, found: shapes.to_vec() }
+    }
+
+    fn load(&mut self, specialiser: &mut Specialiser<'_>) {
+        for CarriedSlot { slot, shape, variables } in &mut self.slots {
+            let mut variables = variables.iter_mut();
+            let value = shape.map(&mut |fixed| match variables.next() {
+                Some(Some((variable, held))) => {
+                    *held = specialiser.builder.read(*variable);
+                    *held
+                }
+                _ => fixed,
+            });
+            specialiser.name_values(&value, *slot);
+            specialiser.frame.slots[*slot] = value;
+        }
+    }
+
+    fn store(&mut self, specialiser: &mut Specialiser<'_>, span: Span) -> Result<()> {
+        for (slot, found) in
+            self.found.iter_mut().enumerate().filter(|pair| *pair.1 != Value::Absent)
+        {
+            let now = specialiser.frame.slots[slot].clone();
+            *found = specialiser.merge(span, found, &now, &mut |this, _, _| this.changing)?;
+        }
+        for CarriedSlot { slot, variables, .. } in &mut self.slots {
+            for (entry, now) in variables.iter_mut().zip(specialiser.frame.slots[*slot].scalars()) {
+                if let Some((variable, held)) = entry
+                    && std::mem::replace(held, now) != now
+                {
+                    specialiser.builder.push(Statement::Assign(*variable, now));
+                }
+            }
+        }
+        Ok(())
+    }
 }

@@ -1,126 +1,137 @@
-//! The built-in methods.
+//! The built-in methods, as their table describes them.
 
 use super::Specialiser;
+use super::place::Place;
 use super::value::Value;
+use crate::builtin::{Access, Body, Builtin, Operand};
+use crate::check::Ty;
 use crate::diagnostic::{Result, Span};
-use crate::ir::{self, Function, Op};
-use crate::scalar::{BinaryOp, Comparison, Constant, UnaryOp};
-use crate::syntax::tree::{Expr, Method};
+use crate::ir::{self, Atomic, Op};
+use crate::scalar::{BinaryOp, Comparison, ScalarType, UnaryOp};
+use crate::syntax::tree::{Expr, ExprKind};
 
 impl<'a> Specialiser<'a> {
-    pub(super) fn method(
+    pub(super) fn builtin(
         &mut self,
-        span: Span,
-        method: Method,
-        operands: &'a [Expr],
+        call: &'a Expr,
+        builtin: &Builtin,
+        owner: &Ty,
     ) -> Result<Value> {
-        use Method::*;
-        if matches!(method, Powi | Pow) {
-            let (base, exponent) = (self.scalar(&operands[0])?, self.constant(&operands[1])?);
-            self.locate(span);
-            return Ok(Value::Scalar(self.power(base, exponent.as_integer())));
-        }
-        let is_atomic = matches!(method, AtomicAdd | AtomicMin | AtomicMax);
-        let (ty, mut values) = (self.type_of(&operands[0]), Vec::new());
-        for (position, operand) in operands.iter().enumerate() {
-            let is_index = is_atomic && position == 1;
-            values.push(if is_index { self.index(operand)? } else { self.eval(operand)? });
-        }
-        self.locate(span);
-        let scalar = match (method, &values[0]) {
-            (Len, Value::List(parts)) => self.builder.constant(parts.len()),
-            (Len, array) => self.length(&array.view().extents[0]),
-            (Blocks, field) => field.view().extents[0].count,
-            (Prefetch, array) => {
-                return self.prefetch(span, array.view(), &values[1]).map(|()| Value::unit());
-            }
-            (AtomicAdd | AtomicMin | AtomicMax, array) => {
-                let op = match method {
-                    AtomicAdd => BinaryOp::Add,
-                    AtomicMin => BinaryOp::Min,
-                    _ => BinaryOp::Max,
-                };
-                let element = self.narrow(span, array.view(), &values[1])?;
-                self.atomic(span, op, &element, values[2].scalar())?
-            }
-            (BlockSum | BlockMin | BlockMax, array) => {
-                let count = self.builder.kernel.constant(array.view().extents[0].count);
-                if count.is_none_or(|count| count.bits() == 0) {
-                    return Err(self
-                        .error(span, format!("`{}` needs a constant length above 0", method.name()))
-                        .help("copy the block's values into `shared(N)`; `Device::sum` and its like reduce a whole buffer"));
-                }
-                return self.call_library(span, method.name(), ty, &values);
-            }
-            _ => {
-                let scalars: Vec<ir::Value> = values.iter().map(Value::scalar).collect();
-                match self.numeric_method(span, method, &scalars)? {
-                    Some(result) => result,
-                    None => return self.call_library(span, method.name(), ty, &values),
-                }
-            }
+        let (ExprKind::Method(invocation) | ExprKind::Associated(_, invocation)) = &call.kind
+        else {
+            unreachable!("only a call has a built-in")
         };
-        Ok(Value::Scalar(scalar))
-    }
-
-    /// Gives `None` for the methods that the library defines.
-    fn numeric_method(
-        &mut self,
-        span: Span,
-        method: Method,
-        operands: &[ir::Value],
-    ) -> Result<Option<ir::Value>> {
-        use Method::*;
-        let (a, b, builder) = (operands[0], operands[operands.len().min(2) - 1], &mut self.builder);
-        let ty = builder.ty(a);
-        Ok(Some(match method {
-            Abs => builder.unary(UnaryOp::Abs, a),
-            Sqrt => builder.unary(UnaryOp::Sqrt, a),
-            Floor => builder.unary(UnaryOp::Floor, a),
-            Ceil => builder.unary(UnaryOp::Ceil, a),
-            Trunc => builder.unary(UnaryOp::Trunc, a),
-            RoundTiesEven => builder.unary(UnaryOp::RoundTiesEven, a),
-            Min => builder.binary(BinaryOp::Min, a, b),
-            Max => builder.binary(BinaryOp::Max, a, b),
-            WrappingAdd => builder.binary(BinaryOp::Add, a, b),
-            WrappingSub => builder.binary(BinaryOp::Sub, a, b),
-            WrappingMul => builder.binary(BinaryOp::Mul, a, b),
-            MulAdd => builder.mul_add(a, b, operands[2]),
-            Recip => self.power(a, -1),
-            ToBits => builder.bitcast(a, ty.unsigned()),
-            IsNan => builder.compare(Comparison::Ne, a, a),
-            IsFinite => {
-                let (size, infinity) = (
-                    builder.unary(UnaryOp::Abs, a),
-                    builder.constant(Constant::from(f64::INFINITY).cast(ty)),
-                );
-                builder.compare(Comparison::Lt, size, infinity)
+        let (span, ty, operands) = (call.span, self.scalar_type(owner), &invocation.operands);
+        if let Body::Memory(access) = builtin.body {
+            return self.memory_method(span, (builtin.name, access), ty, operands);
+        }
+        let values: Vec<Value> =
+            operands.iter().map(|operand| self.eval(operand)).collect::<Result<_>>()?;
+        self.locate(span);
+        let scalar = |position: usize| values[position].scalar();
+        let is_constant =
+            |this: &Self, value: &Value| this.builder.kernel.constant(value.scalar()).is_some();
+        let result = match builtin.body {
+            Body::Identity => return Ok(values[0].clone()),
+            Body::Subgroup => return self.subgroup(span, builtin.name, &values),
+            Body::Exchange => self.builder.effect(ty, Op::Shuffle(scalar(0), scalar(1))),
+            Body::Unary(op) => self.builder.unary(op, scalar(0)),
+            Body::Binary(op) => self.binary(span, (op, ty), scalar(0), scalar(1))?,
+            Body::MulAdd => self.builder.mul_add(scalar(0), scalar(1), scalar(2)),
+            Body::Bitcast => self.builder.bitcast(scalar(0), ty.unsigned()),
+            Body::FromBits => self.builder.bitcast(scalar(0), ty),
+            Body::Power if is_constant(self, &values[1]) => self.power(scalar(0), scalar(1)),
+            Body::Native(function, _)
+                if self.options.native_functions
+                    && !values.iter().all(|it| is_constant(self, it)) =>
+            {
+                self.builder
+                    .pure(ty, Op::Native(function, values.iter().map(Value::scalar).collect()))
             }
-            DivCeil => {
-                let (quotient, remainder) = (
-                    self.binary(span, BinaryOp::Div, a, b)?,
-                    self.binary(span, BinaryOp::Rem, a, b)?,
-                );
-                let zero = self.builder.number(ty, 0);
-                let inexact = self.builder.compare(Comparison::Ne, remainder, zero);
-                let extra = self.builder.cast(inexact, ty);
-                self.builder.binary(BinaryOp::Add, quotient, extra)
-            }
-            _ => {
-                let is_constant =
-                    operands.iter().all(|&operand| builder.kernel.constant(operand).is_some());
-                let native = native_function(method)
-                    .filter(|_| self.options.native_functions && !is_constant);
-                return Ok(native
-                    .map(|function| builder.pure(ty, Op::Native(function, operands.to_vec()))));
-            }
+            _ => match self.call_library(span, builtin.name, ty, &values)? {
+                Value::Scalar(result) => result,
+                several => return Ok(several),
+            },
+        };
+        // The operations and the library give counts and distances in the receiver's type.
+        Ok(Value::Scalar(match builtin.result {
+            Operand::U32 => self.builder.cast(result, ScalarType::U32),
+            Operand::Bits => self.builder.cast(result, ty.unsigned()),
+            _ => result,
         }))
     }
 
+    fn memory_method(
+        &mut self,
+        span: Span,
+        (name, access): (&str, Access),
+        ty: ScalarType,
+        operands: &'a [Expr],
+    ) -> Result<Value> {
+        if access == Access::Reduce && !matches!(self.ty(&operands[0]), Ty::Memory(_)) {
+            return self.reduce_per_item(span, name, ty, &operands[0]);
+        }
+        let array = self.indexed(&operands[0])?;
+        let values: Vec<Value> =
+            operands[1..].iter().map(|operand| self.index(operand)).collect::<Result<_>>()?;
+        let indices = values.first().map(Value::scalars).unwrap_or_default();
+        self.locate(span);
+        let (op, operand) = match (access, &array) {
+            (Access::Len, _) => return Ok(Value::Scalar(self.length_of(&array))),
+            (Access::IsEmpty, _) => {
+                let (length, zero) = (self.length_of(&array), self.builder.constant(0u64));
+                return Ok(Value::Scalar(self.builder.compare(Comparison::Eq, length, zero)));
+            }
+            (Access::Prefetch, _) => {
+                return self.prefetch(span, array, &indices).map(|()| Value::unit());
+            }
+            (Access::Swap, _) => {
+                let places = [
+                    self.at_indices(span, array.clone(), &indices)?,
+                    self.at_indices(span, array, &values[1].scalars())?,
+                ];
+                return self.swap(span, &places);
+            }
+            (_, Place::Variable(_) | Place::Value(_)) => {
+                return Err(self.error(
+                    span,
+                    format!("`{name}` needs device memory, but this is a small array"),
+                ));
+            }
+            (Access::Blocks, Place::Memory(view, _)) => {
+                return Ok(Value::Scalar(view.extents[0].count));
+            }
+            (Access::Reshape | Access::Reduce | Access::Scan, Place::Memory(view, address)) => {
+                let (view, address) = self.spread(view.clone(), address.clone());
+                if access != Access::Reshape {
+                    return self.block_method(span, (name, access), ty, view, address);
+                }
+                let view = self.reshape(span, view, &indices)?;
+                return Ok(self.refer_to(Place::Memory(view, address)));
+            }
+            (Access::Combine(BinaryOp::Sub), _) => (
+                Atomic::Combine(BinaryOp::Add),
+                self.builder.unary(UnaryOp::Neg, values[1].scalar()),
+            ),
+            (Access::Combine(op), _) => (Atomic::Combine(op), values[1].scalar()),
+            (Access::Replace, _) => (Atomic::Swap, values[1].scalar()),
+            (Access::CompareSwap, _) => {
+                (Atomic::CompareSwap(values[1].scalar()), values[2].scalar())
+            }
+            // Putting zero in the place of zero changes nothing.
+            (Access::Load, _) => {
+                let zero = self.builder.number(ty, 0);
+                (Atomic::CompareSwap(zero), zero)
+            }
+        };
+        let element = self.at_indices(span, array, &indices)?;
+        self.atomic(span, op, &element, operand)
+    }
+
     /// By repeated squaring, lowest bit first.
-    fn power(&mut self, base: ir::Value, exponent: i128) -> ir::Value {
+    fn power(&mut self, base: ir::Value, exponent: ir::Value) -> ir::Value {
         let builder = &mut self.builder;
-        let one = builder.number(builder.ty(base), 1);
+        let (one, exponent) = (builder.number(builder.ty(base), 1), builder.range(exponent).0);
         let (mut result, mut square, mut bits) = (one, base, exponent.unsigned_abs());
         while bits > 0 {
             if bits & 1 == 1 {
@@ -131,19 +142,4 @@ impl<'a> Specialiser<'a> {
         }
         if exponent < 0 { builder.binary(BinaryOp::Div, one, result) } else { result }
     }
-}
-
-fn native_function(method: Method) -> Option<Function> {
-    Some(match method {
-        Method::Exp => Function::Exp,
-        Method::ExpM1 => Function::Expm1,
-        Method::Ln => Function::Log,
-        Method::Ln1p => Function::Log1p,
-        Method::Powf => Function::Pow,
-        Method::Sin => Function::Sin,
-        Method::Cos => Function::Cos,
-        Method::Atan => Function::Atan,
-        Method::Tanh => Function::Tanh,
-        _ => return None,
-    })
 }

@@ -3,23 +3,33 @@
 //! Variables hold IR values. Arithmetic on constants folds, a branch on a constant is taken, and
 //! calls are inlined, so that only the work that depends on launch arguments reaches the IR.
 
+mod arithmetic;
+mod arrays;
 mod branch;
 mod call;
+mod collective;
+mod constants;
 mod expression;
 mod loops;
 mod memory;
 mod method;
+mod parallel;
+mod pattern;
+mod place;
 mod shape;
+mod storage;
+mod text;
 mod value;
 
 use crate::check::Ty;
-use crate::diagnostic::{Diagnostic, Location, Result, Span};
+use crate::diagnostic::{Diagnostic, Location, Nature, Result, Span};
 use crate::ir::builder::Builder;
 use crate::ir::{self, Site};
 use crate::item::Item;
 use crate::replacement::originals;
 use crate::scalar::{Constant, ScalarType};
 use crate::syntax::tree::{Bound, Expr, GenericKind, Kind};
+pub(crate) use constants::evaluate;
 use std::collections::HashMap;
 use std::sync::Arc;
 use value::Value;
@@ -61,6 +71,32 @@ pub enum GenericArgument {
     Constant(Vec<Constant>),
 }
 
+/// How a target runs the work-items of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Processor {
+    /// In the lanes of a CPU's vectors.
+    Vectors,
+    /// As a GPU's threads.
+    Threads {
+        /// How many adjacent ones can shuffle among themselves, or 1.
+        warp: u64,
+    },
+    /// One at a time, with a block for each iteration of a map.
+    Interpreter,
+}
+
+impl Options {
+    fn shuffling(&self) -> ir::Shuffling {
+        let widest = match (self.processor, self.block_size) {
+            (Processor::Threads { warp }, Some(size)) => warp.min(1 << size.trailing_zeros()),
+            (Processor::Threads { warp }, None) => warp,
+            _ => 0,
+        };
+        let any_size = self.processor == Processor::Interpreter;
+        ir::Shuffling { widest, any_size, faults_end_the_block: widest == 0 }
+    }
+}
+
 /// What the target and the caller ask of the specialiser.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -70,8 +106,10 @@ pub struct Options {
     pub native_functions: bool,
     /// Indices are checked.
     pub bounds_checks: bool,
-    /// The target has a use for `prefetch` hints.
-    pub prefetches: bool,
+    /// How the target runs work-items.
+    pub processor: Processor,
+    /// The work-items that are to run at once, which is also the size of a map's blocks.
+    pub block_size: Option<u64>,
     /// The order of values in a field.
     pub layout: FieldLayout,
 }
@@ -85,11 +123,14 @@ pub fn specialise(
     options: Options,
 ) -> Result<ir::Kernel> {
     crate::with_deep_stack(|| {
-        let mut specialiser = Specialiser::new(kernel, replacements, options);
+        let replacements = replacements
+            .iter()
+            .filter_map(|new| Some((*originals(kernel, new.name()).first()?, &**new)));
+        let mut specialiser = Specialiser::new(kernel, replacements.collect(), options);
         specialiser.kernel(arguments)?;
         let mut built = specialiser.builder.kernel;
         built.name = kernel.name().to_owned();
-        built.finish();
+        built.finish(options.shuffling());
         Ok(built)
     })?
     .map_err(|error: Diagnostic| error.within(&kernel.source))
@@ -100,8 +141,11 @@ struct Frame<'a> {
     item: &'a Item,
     /// The type for each generic parameter; a constant's entry is unused.
     types: Vec<ScalarType>,
-    /// The locals, then one slot for each [`Exit`] and one for the returned value.
+    /// The locals, then one slot for each [`Exit`], one for the returned value, and copies of the
+    /// caller's slots that the arguments refer to.
     slots: Vec<Value>,
+    /// Whether some memory in it is a borrowed small array.
+    borrows_array: bool,
 }
 
 /// Flags that stand in for jumps. All are false wherever a statement is executed.
@@ -119,7 +163,7 @@ impl Frame<'_> {
     }
 
     fn result_slot(&self) -> usize {
-        self.slots.len() - 1
+        self.flag_slot(Exit::Returned) + 1
     }
 }
 
@@ -129,8 +173,13 @@ struct Specialiser<'a> {
     /// Each replaced function, with its replacement.
     replacements: Vec<(&'a Item, &'a Item)>,
     frame: Frame<'a>,
-    /// The extents of the inner loop that is being built.
-    items: Option<Vec<u64>>,
+    /// The inner loop that is being built.
+    items: Option<parallel::Items>,
+    /// Stands for any value that a loop changes.
+    changing: ir::Value,
+    constants: constants::Known,
+    tables: HashMap<Vec<Constant>, ir::MemoryId>,
+    log: text::Log,
     /// How many branches and loops may keep the current code from running.
     guards: usize,
     /// Inside the library, sites and errors belong to the caller's line.
@@ -141,20 +190,19 @@ struct Specialiser<'a> {
 }
 
 impl<'a> Specialiser<'a> {
-    fn new(kernel: &'a Item, replacements: &'a [Arc<Item>], options: Options) -> Self {
+    fn new(item: &'a Item, replacements: Vec<(&'a Item, &'a Item)>, options: Options) -> Self {
         let mut builder = Builder::default();
         builder.fuse = options.fuse;
-        let frame = Frame { item: kernel, types: Vec::new(), slots: Vec::new() };
-        let replacements = replacements
-            .iter()
-            .filter_map(|new| Some((*originals(kernel, new.name()).first()?, &**new)))
-            .collect();
         Specialiser {
+            changing: builder.index(0),
+            log: text::Log::new(&mut builder),
             builder,
             options,
             replacements,
-            frame,
+            frame: Frame { item, types: Vec::new(), slots: Vec::new(), borrows_array: false },
             items: None,
+            constants: constants::Known::default(),
+            tables: HashMap::new(),
             guards: 0,
             in_library: false,
             sites: HashMap::new(),
@@ -190,13 +238,16 @@ impl<'a> Specialiser<'a> {
         }
         for parameter in &definition.parameters {
             self.locate(parameter.ty.span);
-            let value = self.launch_parameter(parameter)?;
+            let value =
+                self.assemble(&parameter.ty, &parameter.name, &mut Self::launch_parameter)?;
             self.bind(&parameter.pattern, &value)?;
         }
         if let Some(body) = &definition.body {
-            self.eval(body)?;
+            self.survive(|this| this.eval(body))?;
         }
-        self.builder.kernel.body = self.builder.split();
+        let mut body = self.builder.split();
+        self.start_per_item_variables(&mut body);
+        self.builder.kernel.body = body;
         Ok(())
     }
 
@@ -209,11 +260,13 @@ impl<'a> Specialiser<'a> {
         let (local, written) = match (parameter, argument) {
             (GenericKind::Constant(local, written), _) => (*local, written),
             (GenericKind::Type(_), GenericArgument::Type(ty)) if ty.is_float() => return Ok(None),
-            (GenericKind::Type(Bound::Number), GenericArgument::Type(ty)) if ty.is_integer() => {
+            (GenericKind::Type(Bound::Number), GenericArgument::Type(ty))
+                if ty.is_integer() && !ty.is_narrow() =>
+            {
                 return Ok(None);
             }
             (GenericKind::Type(Bound::Real), _) => return Ok(Some("f32 or f64".to_owned())),
-            (GenericKind::Type(Bound::Number), _) => return Ok(Some("a number type".to_owned())),
+            (GenericKind::Type(_), _) => return Ok(Some("a number type".to_owned())),
         };
         let blank = self.zero(written)?;
         let mut types: Vec<ScalarType> =
@@ -221,8 +274,8 @@ impl<'a> Specialiser<'a> {
         if let GenericArgument::Constant(values) = argument
             && values.iter().map(|value| value.ty()).eq(types.iter().copied())
         {
-            let mut values = values.iter().map(|&value| self.builder.constant(value));
-            self.frame.slots[local] = blank.map(&mut |zero| values.next().unwrap_or(zero));
+            let values: Vec<_> = values.iter().map(|&value| self.builder.constant(value)).collect();
+            self.frame.slots[local] = blank.with_scalars(values);
             return Ok(None);
         }
         let count = if types.len() == 1 {
@@ -241,7 +294,7 @@ impl<'a> Specialiser<'a> {
         let mut slots = vec![Value::Absent; item.definition.locals.len()];
         slots.extend(vec![Value::Scalar(self.builder.constant(false)); 3]);
         slots.push(Value::Absent);
-        Frame { item, types, slots }
+        Frame { item, types, slots, borrows_array: false }
     }
 
     fn flag(&self, flag: Exit) -> ir::Value {
@@ -274,6 +327,19 @@ impl<'a> Specialiser<'a> {
         Diagnostic::new(span, message).within(&self.frame.item.source)
     }
 
+    /// Runs `work`, and gives `None` if the code that it specialises always panics. The slots are then
+    /// as they were, since nothing will read them.
+    fn survive<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R>) -> Result<Option<R>> {
+        let before = self.frame.slots.clone();
+        match work(self) {
+            Err(error) if error.nature == Nature::Panic => {
+                self.frame.slots = before;
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+
     /// Counts `steps` of work against the limits.
     fn spend(&mut self, span: Span, steps: usize) -> Result<()> {
         self.steps += steps;
@@ -297,16 +363,19 @@ impl<'a> Specialiser<'a> {
 
     fn scalar_type(&self, ty: &Ty) -> ScalarType {
         match ty {
-            Ty::Scalar(scalar) => *scalar,
             Ty::Generic(position) => self.frame.types[*position],
-            Ty::Memory(memory) => self.scalar_type(&memory.element),
-            _ => ScalarType::U64,
+            Ty::Mutable(target) => self.scalar_type(target),
+            _ => ty.scalar().unwrap_or(ScalarType::U64),
         }
     }
 
-    /// The type of a scalar expression, or of the elements of memory.
+    fn ty(&self, expr: &Expr) -> &'a Ty {
+        &self.frame.item.checked.types[expr.id]
+    }
+
+    /// The type of a scalar expression.
     fn type_of(&self, expr: &Expr) -> ScalarType {
-        self.scalar_type(&self.frame.item.checked.types[expr.id])
+        self.scalar_type(self.ty(expr))
     }
 
     fn scalar(&mut self, expr: &'a Expr) -> Result<ir::Value> {
@@ -315,8 +384,12 @@ impl<'a> Specialiser<'a> {
 
     fn constant(&mut self, expr: &'a Expr) -> Result<Constant> {
         let value = self.scalar(expr)?;
+        self.known_constant(expr.span, value)
+    }
+
+    fn known_constant(&self, span: Span, value: ir::Value) -> Result<Constant> {
         self.builder.kernel.constant(value).ok_or_else(|| {
-            self.error(expr.span, "this must be a constant, but it is known only at launch")
+            self.error(span, "this must be a constant, but it is known only at launch")
                 .help("compute it from `const` parameters, whose values are chosen at run time")
         })
     }

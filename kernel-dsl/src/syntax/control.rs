@@ -1,7 +1,9 @@
 //! Blocks, branches, loops and exits.
 
+use super::paths::extents;
 use super::tree::{
-    Block, Direction, Expr, ExprKind, Header, LocalId, Loop, Pattern, Statement, Steps,
+    Arm, Block, Direction, Expr, ExprKind, Header, Limits, LocalId, Loop, Pattern, Statement,
+    Steps, Unroll,
 };
 use super::{Parser, inferred, name_of, simple_name, unsupported};
 use crate::diagnostic::{Diagnostic, Result, Span};
@@ -9,6 +11,7 @@ use syn::spanned::Spanned;
 
 /// Names are found by linear search, and every branch copies all the variables.
 const MAX_LOCALS: usize = 4096;
+const MAX_UNROLL_FACTOR: u32 = 64;
 
 /// What has been seen so far inside a loop.
 #[derive(Default)]
@@ -21,14 +24,16 @@ pub(super) struct OpenLoop {
     returns: bool,
 }
 
-impl Parser {
+impl Parser<'_> {
     pub(super) fn control(&mut self, expr: &syn::Expr) -> Result<Expr> {
         use syn::Expr as E;
         match expr {
             E::Block(block) if block.label.is_none() => self.block(&block.block),
             E::If(branch) => self.branch(branch),
+            E::Let(test) => self.is(test.let_token.span.into(), &test.expr, &test.pat),
+            E::Match(choice) => self.choice(choice),
             E::ForLoop(each) if each.label.is_none() => {
-                let header = self.header(&each.expr)?;
+                let header = self.header(&each.expr).or_else(|error| self.faulty_header(error))?;
                 let span = each.for_token.span.into();
                 self.repeat(span, &each.attrs, Some(&each.pat), &each.body, |_| Ok(header))
             }
@@ -63,15 +68,22 @@ impl Parser {
                 syn::Stmt::Local(local) => statements.push(self.declaration(local)?),
                 syn::Stmt::Item(syn::Item::Const(item)) => {
                     let (ty, value) = (self.ty(&item.ty)?, self.operand(&item.expr)?);
-                    let pattern = Pattern::Bind(self.declare(&item.ident, false));
-                    statements.push(Statement::Let(pattern, ty, value));
+                    let local = self.declare(&item.ident, false);
+                    statements.push(Statement::Let(Pattern::Bind(local), ty, value));
                 }
                 syn::Stmt::Item(item) => {
-                    return Err(
-                        unsupported(item, "a nested item").help("move it out of the function")
-                    );
+                    self.note(
+                        unsupported(item, "a nested item").help("move it out of the function"),
+                    )?;
                 }
-                syn::Stmt::Macro(call) => return Err(macro_refusal(&call.mac)),
+                syn::Stmt::Macro(call) => {
+                    let expr = only_harmless(&call.attrs).and_then(|()| self.macro_call(&call.mac));
+                    let expr = expr.or_else(|error| self.mistake(error))?;
+                    match call.semi_token {
+                        None if position + 1 == block.stmts.len() => tail = Some(Box::new(expr)),
+                        _ => statements.push(Statement::Expr(expr)),
+                    }
+                }
                 syn::Stmt::Expr(expr, None) if position + 1 == block.stmts.len() => {
                     tail = Some(Box::new(self.expr(expr)?));
                 }
@@ -87,32 +99,68 @@ impl Parser {
     }
 
     fn declaration(&mut self, local: &syn::Local) -> Result<Statement> {
-        only_harmless(&local.attrs)?;
+        let span = Span::from(local.let_token.span);
+        let is_private = |attribute: &&syn::Attribute| attribute.path().is_ident("private");
+        if let Err(error) = only_harmless(local.attrs.iter().filter(|it| !is_private(it))) {
+            self.note(error)?;
+        }
         if self.locals.len() >= MAX_LOCALS {
             let message = format!("a function has at most {MAX_LOCALS} variables");
-            return Err(Diagnostic::new(local.let_token.span, message).help("split it"));
+            return Err(Diagnostic::new(span, message).help("split it").limit());
         }
-        let Some(syn::LocalInit { expr, diverge: None, .. }) = &local.init else {
-            return Err(Diagnostic::new(
-                local.let_token.span,
-                "`let` needs a value, and takes no `else`",
-            )
-            .help("write `let x = if c { a } else { b };`, or start from a value with `let mut`"));
-        };
-        let value = self.expr(expr)?;
         let (pattern, ty) = match &local.pat {
-            syn::Pat::Type(typed) => (&*typed.pat, self.ty(&typed.ty)?),
-            pattern => (pattern, inferred(value.span)),
+            syn::Pat::Type(typed) => (&*typed.pat, Some(&typed.ty)),
+            pattern => (pattern, None),
         };
-        Ok(Statement::Let(self.pattern(pattern)?, ty, value))
+        let value = match &local.init {
+            Some(syn::LocalInit { expr, diverge: Some((_, otherwise)), .. }) => {
+                let (value, otherwise) = (Box::new(self.operand(expr)?), self.expr(otherwise)?);
+                let test = ExprKind::Is(value, self.test(&local.pat)?);
+                return Ok(Statement::LetElse(self.node(span, test), otherwise));
+            }
+            Some(init) => self.expr(&init.expr)?,
+            None => self.mistake(Diagnostic::new(span, "`let` needs a value").help(
+                "write `let x = if c { a } else { b };`, or start from a value with `let mut`",
+            ))?,
+        };
+        let ty = ty.map_or(Ok(inferred(value.span)), |ty| self.ty(ty))?;
+        let pattern = self.binding(pattern)?;
+        if local.attrs.iter().any(|it| it.path().is_ident("allow") || it.path().is_ident("expect"))
+        {
+            pattern.locals().into_iter().for_each(|local| self.locals[local].is_used = true);
+        }
+        if local.attrs.iter().any(|it| is_private(&it)) {
+            pattern.locals().into_iter().for_each(|local| self.locals[local].is_per_item = true);
+        }
+        Ok(Statement::Let(pattern, ty, value))
     }
 
     fn branch(&mut self, branch: &syn::ExprIf) -> Result<Expr> {
         only_harmless(&branch.attrs)?;
+        let visible = self.visible.len();
         let condition = Box::new(self.operand(&branch.cond)?);
         let then = Box::new(self.block(&branch.then_branch)?);
+        self.visible.truncate(visible);
         let otherwise = branch.else_branch.as_ref().map(|(_, expr)| self.expr(expr)).transpose()?;
         Ok(self.node(branch.if_token.span, ExprKind::If(condition, then, otherwise.map(Box::new))))
+    }
+
+    fn choice(&mut self, choice: &syn::ExprMatch) -> Result<Expr> {
+        only_harmless(choice.attrs.iter().chain(choice.arms.iter().flat_map(|arm| &arm.attrs)))?;
+        let (value, mut arms) = (Box::new(self.operand(&choice.expr)?), Vec::new());
+        for arm in &choice.arms {
+            let (visible, first_local) = (self.visible.len(), self.locals.len());
+            let (pattern, guard) = match &arm.pat {
+                syn::Pat::Guard(guarded) => {
+                    (self.test(&guarded.pat)?, Some(self.operand(&guarded.guard)?))
+                }
+                plain => (self.test(plain)?, None),
+            };
+            let body = self.expr(&arm.body)?;
+            self.visible.truncate(visible);
+            arms.push(Arm { pattern, guard, body, locals: first_local..self.locals.len() });
+        }
+        Ok(self.node(choice.match_token.span, ExprKind::Match(value, arms)))
     }
 
     fn header(&mut self, iterator: &syn::Expr) -> Result<Header> {
@@ -120,12 +168,28 @@ impl Parser {
             && let syn::Expr::Path(function) = &*call.func
         {
             match simple_name(&function.path).as_deref() {
-                Some("outer") => return Ok(Header::Outer(self.extents(call)?)),
-                Some("inner") => return Ok(Header::Inner(self.extents(call)?)),
+                Some("outer") => return Ok(Header::Outer(self.parallel_limits(call)?)),
+                Some("inner") => return Ok(Header::Inner(self.parallel_limits(call)?)),
                 _ => {}
             }
         }
         Ok(Header::Range(Box::new(self.steps(iterator)?)))
+    }
+
+    /// Stands for a header with a mistake, so that the body is read all the same.
+    fn faulty_header(&mut self, error: Diagnostic) -> Result<Header> {
+        let start = self.mistake(error)?;
+        let end = self.node(start.span, ExprKind::Mistake);
+        let direction = Direction::Forward;
+        Ok(Header::Range(Box::new(Steps { start, end, inclusive: false, step: None, direction })))
+    }
+
+    fn parallel_limits(&mut self, call: &syn::ExprCall) -> Result<Vec<Limits>> {
+        let limits = |extent: &syn::Expr| match extent {
+            syn::Expr::Range(range) if range.end.is_some() => self.limits(range),
+            _ => Ok(Limits { start: None, end: Some(self.operand(extent)?), inclusive: false }),
+        };
+        extents(call)?.into_iter().map(limits).collect()
     }
 
     fn steps(&mut self, iterator: &syn::Expr) -> Result<Steps> {
@@ -178,18 +242,20 @@ impl Parser {
     ) -> Result<Expr> {
         let is_unroll = |attribute: &&syn::Attribute| attribute.path().is_ident("unroll");
         only_harmless(attributes.iter().filter(|attribute| !is_unroll(attribute)))?;
-        let unroll = attributes.iter().any(|attribute| is_unroll(&attribute));
+        let unroll = attributes.iter().find(is_unroll).map_or(Unroll::No, |it| self.unroll(it));
         let (visible, first_local) = (self.visible.len(), self.locals.len());
         let depth = self.loops.len();
         self.loops.push(OpenLoop { first_local, ..OpenLoop::default() });
         let header = header(self)?;
         let parallel = matches!(header, Header::Outer(_) | Header::Inner(_));
-        if parallel && unroll {
-            return Err(Diagnostic::new(span, "only a serial loop can be unrolled")
-                .help("remove `#[unroll]`"));
+        if parallel && unroll != Unroll::No {
+            self.note(
+                Diagnostic::new(span, "only a serial loop can be unrolled")
+                    .help("remove `#[unroll]`"),
+            )?;
         }
         self.loops[depth].parallel = parallel;
-        let pattern = pattern.map_or(Ok(Pattern::Ignore), |pattern| self.pattern(pattern))?;
+        let pattern = pattern.map_or(Ok(Pattern::Ignore), |pattern| self.binding(pattern))?;
         let body = self.block(body)?;
         self.visible.truncate(visible);
         let OpenLoop { carried, breaks, returns, .. } = self.loops.pop().unwrap_or_default();
@@ -198,7 +264,27 @@ impl Parser {
         Ok(self.node(span, ExprKind::Loop(Box::new(whole))))
     }
 
-    pub(super) fn note_assignment(&mut self, local: LocalId) {
+    fn unroll(&mut self, attribute: &syn::Attribute) -> Unroll {
+        if matches!(attribute.meta, syn::Meta::Path(_)) {
+            return Unroll::Fully;
+        }
+        match attribute.parse_args::<syn::LitInt>().and_then(|factor| factor.base10_parse()) {
+            Ok(factor @ 1..=MAX_UNROLL_FACTOR) => Unroll::By(factor),
+            _ => {
+                let message = format!(
+                    "this is not a literal from 1 to {MAX_UNROLL_FACTOR}, so the loop is unrolled fully"
+                );
+                self.warnings.push(Diagnostic::new(attribute.path().span(), message));
+                Unroll::Fully
+            }
+        }
+    }
+
+    pub(super) fn note_assignment(&mut self, place: &Expr) {
+        if let ExprKind::Tuple(places) | ExprKind::Array(places) = &place.kind {
+            return places.iter().for_each(|place| self.note_assignment(place));
+        }
+        let Some(local) = place.root() else { return };
         for open in &mut self.loops {
             if local < open.first_local && !open.carried.contains(&local) {
                 open.carried.push(local);
@@ -239,7 +325,9 @@ impl Parser {
 }
 
 /// Ignoring `#[cfg]` and the like would change what the code means.
-fn only_harmless<'a>(attributes: impl IntoIterator<Item = &'a syn::Attribute>) -> Result<()> {
+pub(super) fn only_harmless<'a>(
+    attributes: impl IntoIterator<Item = &'a syn::Attribute>,
+) -> Result<()> {
     let harmless = |attribute: &&syn::Attribute| {
         attribute.path().segments.first().is_some_and(|first| {
             ["doc", "allow", "expect", "rustfmt"].iter().any(|name| first.ident == name)
@@ -247,27 +335,22 @@ fn only_harmless<'a>(attributes: impl IntoIterator<Item = &'a syn::Attribute>) -
     };
     match attributes.into_iter().find(|attribute| !harmless(attribute)) {
         Some(attribute) => Err(unsupported(attribute.path(), "this attribute")
-            .help("loops take `#[unroll]`; choose between variants with a `const` parameter")),
+            .help("loops take `#[unroll]`, and `let` takes `#[private]`; choose between variants with a `const` parameter")),
         None => Ok(()),
     }
-}
-
-fn macro_refusal(call: &syn::Macro) -> Diagnostic {
-    unsupported(&call.path, "a macro").help("write the code out, or call a `#[device]` function")
 }
 
 fn refusal(expr: &syn::Expr) -> Diagnostic {
     use syn::Expr as E;
     match expr {
-        E::Macro(call) => macro_refusal(&call.mac),
-        E::Match(node) => unsupported(&node.match_token, "`match`").help("use `if` and `else`"),
-        E::Let(node) => unsupported(&node.let_token, "`if let`").help("compare with `==`"),
         E::Closure(_) => unsupported(expr, "a closure").help("write a `#[device]` function"),
         E::Unsafe(node) => unsupported(&node.unsafe_token, "`unsafe`").help(
             "index as usual; the caller can switch bounds checks off with `Variant::unchecked`",
         ),
         E::Range(_) => {
-            unsupported(expr, "a range outside a `for` header").help("index one element at a time")
+            unsupported(expr, "this range").help(
+                "a range heads a loop, as in `outer(1..n)`, takes a sub-slice, as in `&x[a..b]`, or is a pattern",
+            )
         }
         E::Block(_) | E::ForLoop(_) | E::While(_) | E::Loop(_) | E::Break(_) | E::Continue(_) => {
             Diagnostic::new(

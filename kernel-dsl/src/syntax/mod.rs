@@ -1,88 +1,79 @@
-//! From syn's tree to ours: refuses what the language lacks, and resolves local names.
+//! From syn's tree to ours: refuses what the language lacks, and resolves local names and aliases.
+//!
+//! A mistake leaves a node that says so, and parsing goes on to find the next.
 
 mod control;
 mod expression;
+mod items;
+mod macros;
+mod paths;
+mod patterns;
 pub(crate) mod tree;
 mod types;
 
-use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::diagnostic::{Diagnostic, Mistakes, Result, Source, Span};
+pub(crate) use items::parse;
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::Arc;
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
-use tree::{
-    Bound, Expr, ExprKind, Generic, GenericKind, Local, LocalId, Parameter, Pattern, ReferenceId,
-    Type, TypeKind,
-};
-pub use tree::{Definition, Kind};
+pub use tree::Kind;
+use tree::{Expr, ExprKind, Generic, Local, LocalId, Reference, ReferenceId, Type, TypeKind};
 
-/// Parses one item. Also gives the paths of the other items that it names, in the order in which
-/// [`Item::new`](crate::Item::new) wants them.
-pub fn parse(item: &syn::Item, is_kernel: bool) -> Result<(Definition, Vec<syn::Path>)> {
-    let mut parser = Parser { exits_allowed: true, ..Parser::default() };
-    let (kind, ident, parameters, result, body) = match item {
-        syn::Item::Fn(function) => {
-            let signature = &function.sig;
-            parser.signature_is_plain(signature)?;
-            parser.generics(&signature.generics)?;
-            let parameters = parser.parameters(signature)?;
-            let result = match &signature.output {
-                syn::ReturnType::Default => unit(signature.ident.span().into()),
-                syn::ReturnType::Type(_, ty) => parser.ty(ty)?,
-            };
-            let body = parser.block(&function.block)?;
-            let kind = if is_kernel { Kind::Kernel } else { Kind::Function };
-            (kind, &signature.ident, parameters, result, Some(body))
-        }
-        _ if is_kernel => {
-            return Err(Diagnostic::new(item.span(), "only a function can be a kernel")
-                .help("mark structs and constants with `#[device]`"));
-        }
-        syn::Item::Struct(item) => {
-            parser.generics(&item.generics)?;
-            let fields = parser.fields(item)?;
-            (Kind::Struct, &item.ident, fields, unit(item.ident.span().into()), None)
-        }
-        syn::Item::Const(item) => {
-            let (ty, value) = (parser.ty(&item.ty)?, parser.operand(&item.expr)?);
-            (Kind::Constant, &item.ident, Vec::new(), ty, Some(value))
-        }
-        _ => {
-            return Err(unsupported(item, "this kind of item")
-                .help("kernel code consists of functions, structs and constants"));
-        }
-    };
-    let (name, span) = (name_of(ident), Span::from(ident.span()));
-    if !is_kernel && expression::BUILT_IN_FUNCTIONS.contains(&name.as_str()) {
-        return Err(Diagnostic::new(span, format!("`{name}` is built into the kernel language"))
-            .help("choose another name"));
-    }
-    if let Some((_, span)) = parser.references.iter().find(|(path, _)| *path == name) {
-        return Err(recursion(&name, *span));
-    }
-    let definition = Definition {
-        kind,
-        name,
-        span,
-        generics: parser.generics,
-        parameters,
-        result,
-        body,
-        locals: parser.locals,
-        references: parser.references,
-        expression_count: parser.expression_count,
-    };
-    Ok((definition, parser.paths))
+/// One item of Rust's syntax, among the others that it may name.
+pub(crate) struct Unit {
+    pub item: syn::Item,
+    pub role: Role,
+    pub source: Arc<Source>,
+    /// The position of the unit behind each path that its text may use.
+    pub names: Rc<HashMap<String, usize>>,
 }
 
-pub(crate) fn recursion(name: &str, span: Span) -> Diagnostic {
-    Diagnostic::new(span, format!("`{name}` refers to itself, and kernels cannot recurse"))
-        .help("use a loop")
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Kernel,
+    Device,
+    /// It may use the primitives that the built-in methods are made of.
+    Library,
+}
+
+/// The name that an item defines. An `impl` block has none.
+pub fn ident_of(item: &syn::Item) -> Option<&syn::Ident> {
+    match item {
+        syn::Item::Fn(item) => Some(&item.sig.ident),
+        syn::Item::Struct(item) => Some(&item.ident),
+        syn::Item::Enum(item) => Some(&item.ident),
+        syn::Item::Type(item) => Some(&item.ident),
+        syn::Item::Const(item) => Some(&item.ident),
+        _ => None,
+    }
+}
+
+/// The attribute of `item` whose path ends in `name`.
+pub fn attribute<'i>(item: &'i syn::Item, name: &str) -> Option<&'i syn::Attribute> {
+    let attributes = match item {
+        syn::Item::Fn(item) => &item.attrs[..],
+        syn::Item::Struct(item) => &item.attrs,
+        syn::Item::Enum(item) => &item.attrs,
+        syn::Item::Type(item) => &item.attrs,
+        syn::Item::Const(item) => &item.attrs,
+        syn::Item::Impl(item) => &item.attrs,
+        _ => &[],
+    };
+    attributes.iter().find(|it| it.path().segments.last().is_some_and(|last| last.ident == name))
+}
+
+/// A path as the key of [`Unit::names`].
+pub fn path_name(path: &syn::Path) -> String {
+    path.segments.iter().map(|segment| name_of(&segment.ident)).collect::<Vec<_>>().join("::")
 }
 
 fn unsupported(node: &impl Spanned, what: &str) -> Diagnostic {
     Diagnostic::new(node.span(), format!("{what} cannot be used in kernel code"))
 }
 
-fn name_of(ident: &syn::Ident) -> String {
+pub(crate) fn name_of(ident: &syn::Ident) -> String {
     ident.unraw().to_string()
 }
 
@@ -94,143 +85,61 @@ fn inferred(span: Span) -> Type {
     Type { kind: TypeKind::Infer, span }
 }
 
-#[derive(Default)]
-struct Parser {
+struct Parser<'u> {
+    units: &'u [Unit],
+    own: usize,
+    /// The `impl` block around the item.
+    owner: Option<&'u syn::ItemImpl>,
+    /// The aliases whose text is being read, innermost last.
+    expansions: Vec<types::Expansion>,
+    types_read: usize,
+    /// How deep `Self` is being read within itself.
+    own_types_open: usize,
     generics: Vec<Generic>,
+    /// The names of the parameters, while their types are read.
+    arguments: Vec<String>,
     locals: Vec<Local>,
     /// The locals in scope, innermost last.
     visible: Vec<LocalId>,
-    references: Vec<(String, Span)>,
+    references: Vec<Reference>,
+    /// Each path in the item's own text that names another.
     paths: Vec<syn::Path>,
     expression_count: usize,
     /// The enclosing loops, innermost last.
     loops: Vec<control::OpenLoop>,
     /// Whether `break`, `continue` and `return` may stand here: not in the middle of an expression.
     exits_allowed: bool,
+    mistakes: Mistakes,
+    warnings: Vec<Diagnostic>,
 }
 
-impl Parser {
-    fn signature_is_plain(&self, signature: &syn::Signature) -> Result<()> {
-        let plain = signature.asyncness.is_none()
-            && signature.abi.is_none()
-            && signature.variadic.is_none()
-            && matches!(signature.safety, syn::Safety::Default);
-        if plain {
-            return Ok(());
+impl<'u> Parser<'u> {
+    fn new(units: &'u [Unit], own: usize) -> Self {
+        Parser {
+            units,
+            own,
+            owner: None,
+            expansions: Vec::new(),
+            types_read: 0,
+            own_types_open: 0,
+            generics: Vec::new(),
+            arguments: Vec::new(),
+            locals: Vec::new(),
+            visible: Vec::new(),
+            references: Vec::new(),
+            paths: Vec::new(),
+            expression_count: 0,
+            loops: Vec::new(),
+            exits_allowed: true,
+            mistakes: Mistakes::default(),
+            warnings: Vec::new(),
         }
-        Err(unsupported(&signature.ident, "an `async`, `unsafe` or `extern` function")
-            .help("write a plain `fn`"))
-    }
-
-    fn generics(&mut self, generics: &syn::Generics) -> Result<()> {
-        if let Some(clause) = &generics.where_clause {
-            return Err(unsupported(&clause.where_token, "a `where` clause")
-                .help("write the bound on the parameter: `T: Real`"));
-        }
-        for parameter in &generics.params {
-            let (ident, kind) = match parameter {
-                syn::GenericParam::Type(parameter) => {
-                    (&parameter.ident, GenericKind::Type(bound_of(parameter)?))
-                }
-                syn::GenericParam::Const(parameter) => {
-                    let ty = self.ty(&parameter.ty)?;
-                    let local = self.declare(&parameter.ident, false);
-                    (&parameter.ident, GenericKind::Constant(local, ty))
-                }
-                syn::GenericParam::Lifetime(lifetime) => {
-                    return Err(unsupported(lifetime, "a lifetime").help("remove it"));
-                }
-            };
-            self.generics.push(Generic { name: name_of(ident), kind });
-        }
-        Ok(())
-    }
-
-    /// All types are parsed before any name is bound, so that a length cannot name a parameter.
-    fn parameters(&mut self, signature: &syn::Signature) -> Result<Vec<Parameter>> {
-        let mut typed = Vec::new();
-        for input in &signature.inputs {
-            let syn::FnArg::Typed(input) = input else {
-                return Err(unsupported(input, "`self`").help("write a free function"));
-            };
-            typed.push((&*input.pat, self.ty(&input.ty)?));
-        }
-        let mut parameters: Vec<Parameter> = Vec::new();
-        for (position, (pattern, ty)) in typed.into_iter().enumerate() {
-            let name = match pattern {
-                syn::Pat::Ident(binding) => name_of(&binding.ident),
-                _ => format!("#{}", position + 1),
-            };
-            if parameters.iter().any(|earlier| earlier.name == name) {
-                return Err(Diagnostic::new(
-                    pattern.span(),
-                    format!("two parameters are called `{name}`"),
-                ));
-            }
-            parameters.push(Parameter { name, pattern: self.pattern(pattern)?, ty });
-        }
-        Ok(parameters)
-    }
-
-    fn fields(&mut self, item: &syn::ItemStruct) -> Result<Vec<Parameter>> {
-        let mut names = std::collections::HashSet::new();
-        let field = |field: &syn::Field| {
-            let Some(ident) = &field.ident else {
-                return Err(unsupported(&item.ident, "a tuple struct").help("name the fields"));
-            };
-            if !names.insert(name_of(ident)) {
-                return Err(Diagnostic::new(
-                    ident.span(),
-                    format!("two fields are called `{ident}`"),
-                ));
-            }
-            Ok(Parameter {
-                name: name_of(ident),
-                pattern: Pattern::Ignore,
-                ty: self.ty(&field.ty)?,
-            })
-        };
-        item.fields.iter().map(field).collect()
-    }
-
-    fn pattern(&mut self, pattern: &syn::Pat) -> Result<Pattern> {
-        Ok(match pattern {
-            syn::Pat::Wild(_) => Pattern::Ignore,
-            syn::Pat::Paren(inner) => self.pattern(&inner.pat)?,
-            syn::Pat::Ident(binding) if binding.by_ref.is_none() && binding.subpat.is_none() => {
-                Pattern::Bind(self.declare(&binding.ident, binding.mutability.is_some()))
-            }
-            syn::Pat::Tuple(tuple) => {
-                Pattern::Tuple(self.patterns(&tuple.elems)?, tuple.paren_token.span.join().into())
-            }
-            syn::Pat::Slice(slice) => {
-                Pattern::Array(self.patterns(&slice.elems)?, slice.bracket_token.span.join().into())
-            }
-            syn::Pat::Struct(fields) => {
-                let reference = self.reference(&fields.path);
-                let mut members = Vec::new();
-                for field in &fields.fields {
-                    let (name, span) = member_name(&field.member);
-                    members.push((name, span, self.pattern(&field.pat)?));
-                }
-                Pattern::Struct(reference, members)
-            }
-            _ => {
-                return Err(unsupported(pattern, "this pattern")
-                    .help("use a name, `_`, or a tuple, array or struct of them"));
-            }
-        })
-    }
-
-    fn patterns<'a>(
-        &mut self,
-        all: impl IntoIterator<Item = &'a syn::Pat>,
-    ) -> Result<Vec<Pattern>> {
-        all.into_iter().map(|pattern| self.pattern(pattern)).collect()
     }
 
     fn declare(&mut self, ident: &syn::Ident, mutable: bool) -> LocalId {
-        self.locals.push(Local { name: name_of(ident), mutable });
+        let (name, span) = (name_of(ident), ident.span().into());
+        let is_used = name.starts_with('_');
+        self.locals.push(Local { name, span, mutable, is_per_item: false, is_used });
         self.visible.push(self.locals.len() - 1);
         self.locals.len() - 1
     }
@@ -239,42 +148,55 @@ impl Parser {
         self.visible.iter().rev().copied().find(|&local| self.locals[local].name == name)
     }
 
+    /// The unit whose text is being read.
+    fn scope(&self) -> usize {
+        self.expansions.last().map_or(self.own, |expansion| expansion.unit)
+    }
+
+    /// The unit that `path` names, if that is known.
+    fn resolve(&mut self, path: &syn::Path) -> Option<usize> {
+        let name = path_name(path);
+        if self.expansions.is_empty() && self.paths.iter().all(|known| path_name(known) != name) {
+            let mut bare = path.clone();
+            for segment in &mut bare.segments {
+                segment.arguments = syn::PathArguments::None;
+            }
+            self.paths.push(bare);
+        }
+        self.units[self.scope()].names.get(&name).copied()
+    }
+
+    fn item_at(&mut self, path: &syn::Path) -> Option<&'u syn::Item> {
+        self.resolve(path).map(|position| &self.units[position].item)
+    }
+
     fn reference(&mut self, path: &syn::Path) -> ReferenceId {
-        let names: Vec<String> = path.segments.iter().map(|s| name_of(&s.ident)).collect();
-        let name = names.join("::");
-        if let Some(known) = self.references.iter().position(|(other, _)| *other == name) {
-            return known;
-        }
-        let mut bare = path.clone();
-        for segment in &mut bare.segments {
-            segment.arguments = syn::PathArguments::None;
-        }
-        self.references.push((name, path_span(path)));
-        self.paths.push(bare);
-        self.references.len() - 1
+        let (name, scope) = (path_name(path), self.scope());
+        let is_it = |known: &Reference| known.name == name && known.scope == scope;
+        self.references.iter().position(is_it).unwrap_or_else(|| {
+            self.resolve(path);
+            let (span, is_own) = (self.own_span(path_span(path)), self.expansions.is_empty());
+            self.references.push(Reference { name, span, scope, is_own });
+            self.references.len() - 1
+        })
+    }
+
+    /// All that an alias holds is blamed on its name in the item's own text.
+    fn own_span(&self, span: Span) -> Span {
+        self.expansions.first().map_or(span, |expansion| expansion.span)
     }
 
     fn node(&mut self, span: impl Into<Span>, kind: ExprKind) -> Expr {
         self.expression_count += 1;
-        Expr { id: self.expression_count - 1, span: span.into(), kind }
+        Expr { id: self.expression_count - 1, span: self.own_span(span.into()), kind }
     }
-}
 
-fn bound_of(parameter: &syn::TypeParam) -> Result<Bound> {
-    let mut bounds = parameter.bounds.iter();
-    if let (Some(syn::TypeParamBound::Trait(only)), None) = (bounds.next(), bounds.next()) {
-        match only.path.segments.last().map(|last| name_of(&last.ident)).as_deref() {
-            Some("Real") => return Ok(Bound::Real),
-            Some("Number") => return Ok(Bound::Number),
-            _ => {}
-        }
+    /// Keeps `error` and gives its place, unless parsing cannot go on.
+    fn note(&mut self, mut error: Diagnostic) -> Result<Span> {
+        error.span = self.own_span(error.span);
+        let span = error.span;
+        self.mistakes.note(error).map(|()| span)
     }
-    let name = &parameter.ident;
-    Err(Diagnostic::new(
-        name.span(),
-        format!("the type parameter `{name}` needs exactly one bound"),
-    )
-    .help(format!("write `{name}: Real` for floats, or `{name}: Number` for integers too")))
 }
 
 fn member_name(member: &syn::Member) -> (String, Span) {

@@ -1,6 +1,7 @@
 //! The tree of one item, with every local name resolved.
 
-use crate::diagnostic::Span;
+use crate::diagnostic::{Diagnostic, Mistakes, Span};
+use crate::format::Style;
 use crate::scalar::{BinaryOp, Comparison, ScalarType};
 use std::ops::Range;
 
@@ -10,32 +11,73 @@ pub(crate) type LocalId = usize;
 pub(crate) type ReferenceId = usize;
 
 /// What an item is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Kind {
     /// A `#[kernel]` function.
     Kernel,
-    /// A `#[device]` function.
+    /// A `#[device]` function or a method.
     Function,
-    /// A `#[device]` struct, whose fields are held as parameters.
+    /// A struct, whose fields are held as parameters.
     Struct,
-    /// A `#[device]` constant: a function without parameters.
+    /// An enum. The fields of all its variants are held as parameters.
+    Enum,
+    /// A `type` alias. Its users read its text, so they never link to it.
+    Alias,
+    /// A constant: a function without parameters.
     Constant,
+    /// An item whose mistakes leave it unusable, or a name that has none.
+    #[default]
+    Broken,
 }
 
-/// One parsed item.
-#[derive(Debug)]
-pub struct Definition {
-    pub(crate) kind: Kind,
-    pub(crate) name: String,
-    pub(crate) span: Span,
-    pub(crate) generics: Vec<Generic>,
-    pub(crate) parameters: Vec<Parameter>,
-    pub(crate) result: Type,
-    pub(crate) body: Option<Expr>,
-    pub(crate) locals: Vec<Local>,
+/// One parsed item, or one member of an `impl` block.
+#[derive(Debug, Default)]
+pub(crate) struct Definition {
+    pub kind: Kind,
+    pub name: String,
+    pub span: Span,
+    pub generics: Vec<Generic>,
+    pub parameters: Vec<Parameter>,
+    pub variants: Vec<Variant>,
+    pub owner: Option<Owner>,
+    pub result: Type,
+    pub body: Option<Expr>,
+    pub locals: Vec<Local>,
     /// The other items that this one names, in order of first use.
-    pub(crate) references: Vec<(String, Span)>,
-    pub(crate) expression_count: usize,
+    pub references: Vec<Reference>,
+    /// How many of them stand before the body.
+    pub signature_references: usize,
+    pub expression_count: usize,
+    pub mistakes: Mistakes,
+    pub warnings: Vec<Diagnostic>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Reference {
+    pub name: String,
+    pub span: Span,
+    /// The unit whose text has the name: the item's own, or that of an alias which it uses.
+    pub scope: usize,
+    pub is_own: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Variant {
+    pub name: String,
+    /// Its part of [`Definition::parameters`].
+    pub fields: Range<usize>,
+    /// What `as` gives.
+    pub discriminant: i128,
+}
+
+/// The `impl` block around a function or constant.
+#[derive(Debug)]
+pub(crate) struct Owner {
+    pub ty: Type,
+    /// The block's generic parameters, which come before the function's own.
+    pub generics: usize,
+    pub is_trait: bool,
+    pub takes_self: bool,
 }
 
 #[derive(Debug)]
@@ -54,6 +96,8 @@ pub(crate) enum GenericKind {
 pub(crate) enum Bound {
     Real,
     Number,
+    /// Only in the library.
+    Integer,
 }
 
 #[derive(Debug)]
@@ -66,26 +110,40 @@ pub(crate) struct Parameter {
 #[derive(Debug)]
 pub(crate) struct Local {
     pub name: String,
+    pub span: Span,
     pub mutable: bool,
+    /// Marked `#[private]`: each work-item has its own.
+    pub is_per_item: bool,
+    pub is_used: bool,
 }
 
-/// A type as written.
-#[derive(Debug)]
+/// A type as written, with its aliases expanded. A shared reference to a value is that value.
+#[derive(Debug, Default)]
 pub(crate) struct Type {
     pub kind: TypeKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) enum TypeKind {
+    #[default]
     Infer,
     Scalar(ScalarType),
     Usize,
+    Isize,
     /// Index into [`Definition::generics`].
     Generic(usize),
     Tuple(Vec<Type>),
     Array(Box<Type>, Box<Expr>),
-    Struct(ReferenceId, Vec<Argument>),
+    /// A struct or an enum.
+    Named(Named),
+    /// `&mut` to a value.
+    Mutable(Box<Type>),
+    /// `[T]`, which the parser lets out only behind `&` or in an alias.
+    Unsized(Box<Type>),
+    /// `Field<..>` likewise.
+    BareField(Box<Type>, Vec<Expr>),
+    Mistake,
     /// `&[T]`, `&[[T; A]; B]` and the like; an extent is `None` where any length will do.
     Slice {
         element: Box<Type>,
@@ -100,6 +158,14 @@ pub(crate) enum TypeKind {
     },
 }
 
+#[derive(Debug)]
+pub(crate) struct Named {
+    pub reference: ReferenceId,
+    pub arguments: Vec<Argument>,
+    /// The alias by which the item's own text names it, with that alias's type arguments.
+    pub alias: Option<(String, Vec<Type>)>,
+}
+
 /// An argument between angle brackets.
 #[derive(Debug)]
 pub(crate) enum Argument {
@@ -112,9 +178,58 @@ pub(crate) enum Argument {
 pub(crate) enum Pattern {
     Ignore,
     Bind(LocalId),
-    Tuple(Vec<Pattern>, Span),
-    Array(Vec<Pattern>, Span),
-    Struct(ReferenceId, Vec<(String, Span, Pattern)>),
+    /// `name @ pattern`.
+    At(LocalId, Box<Pattern>),
+    Tuple(Sequence),
+    Array(Sequence),
+    Fields(Box<Fields<Pattern>>),
+    /// A literal or a constant.
+    Value(Box<Expr>),
+    Range(Box<Limits>),
+    /// The alternatives bind the same locals.
+    Either(Vec<Pattern>),
+    /// With the locals that it would have bound.
+    Mistake(Range<LocalId>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Sequence {
+    pub parts: Vec<Pattern>,
+    /// How many parts stand before a `..`.
+    pub rest: Option<usize>,
+    pub span: Span,
+}
+
+impl Sequence {
+    /// Each part with its position among `length` values.
+    pub fn positions(&self, length: usize) -> impl Iterator<Item = (usize, &Pattern)> {
+        let skipped = length.saturating_sub(self.parts.len());
+        let shift =
+            move |at: usize| if self.rest.is_some_and(|rest| at >= rest) { skipped } else { 0 };
+        self.parts.iter().enumerate().map(move |(at, part)| (at + shift(at), part))
+    }
+}
+
+/// A struct or a variant, with a pattern or a value for some fields. A tuple's are named by number.
+#[derive(Debug)]
+pub(crate) struct Fields<T> {
+    pub ty: Type,
+    pub variant: Option<usize>,
+    pub fields: Vec<(String, Span, T)>,
+}
+
+/// `start..end` or `start..=end`.
+#[derive(Debug)]
+pub(crate) struct Limits {
+    pub start: Option<Expr>,
+    pub end: Option<Expr>,
+    pub inclusive: bool,
+}
+
+impl Limits {
+    pub fn ends(&self) -> impl Iterator<Item = &Expr> {
+        self.start.iter().chain(&self.end)
+    }
 }
 
 #[derive(Debug)]
@@ -132,8 +247,6 @@ pub(crate) enum ExprKind {
     Integer(i128, Type),
     /// Read from the digits in both precisions, since rounding twice can differ.
     Float(f32, f64, Type),
-    /// `T::MAX`, `f64::INFINITY`.
-    TypeConstant(Type, String),
     Local(LocalId),
     Negate(Box<Expr>),
     Not(Box<Expr>),
@@ -147,29 +260,78 @@ pub(crate) enum ExprKind {
     /// `&&` if the flag is set, else `||`.
     Logic(bool, Box<Expr>, Box<Expr>),
     Cast(Box<Expr>, Type),
-    FromBits(ScalarType, Box<Expr>),
     Borrow {
         mutable: bool,
         operand: Box<Expr>,
     },
+    Deref(Box<Expr>),
     Tuple(Vec<Expr>),
     Array(Vec<Expr>),
     Repeat(Box<Expr>, Box<Expr>),
-    Struct(ReferenceId, Vec<Argument>, Vec<(String, Span, Expr)>),
+    /// With the value after `..`.
+    Construct(Box<Fields<Expr>>, Option<Box<Expr>>),
     Member(Box<Expr>, String),
     Index(Box<Expr>, Box<Expr>),
+    Slice(Box<Expr>, Box<Limits>),
     Call(ReferenceId, Vec<Argument>, Vec<Expr>),
     Constant(ReferenceId),
-    /// The receiver is the first operand.
-    Method(Method, Vec<Expr>),
+    /// `x.name(..)`, whose receiver is the first operand.
+    Method(Box<Invocation>),
+    /// `Type::name(..)`.
+    Associated(Type, Box<Invocation>),
+    /// `Type::NAME`.
+    AssociatedConstant(Type, String),
     Allocate(Storage, Type, Vec<Expr>),
+    /// The place may be a tuple, array or struct of places.
     Assign(Option<BinaryOp>, Box<Expr>, Box<Expr>),
+    /// `_` among the places of an assignment.
+    Discard,
+    Swap(Box<Expr>, Box<Expr>),
     Block(Block),
     If(Box<Expr>, Box<Expr>, Option<Box<Expr>>),
+    /// Whether the value matches the pattern, whose locals it binds: `if let` and `matches!`.
+    Is(Box<Expr>, Pattern),
+    Match(Box<Expr>, Vec<Arm>),
     Loop(Box<Loop>),
     Break,
     Continue,
     Return(Option<Box<Expr>>),
+    Print(Text),
+    /// `assert!`, or `panic!` without the condition.
+    Assert {
+        holds: Option<Box<Expr>>,
+        text: Text,
+        is_debug: bool,
+    },
+    Mistake,
+}
+
+#[derive(Debug)]
+pub(crate) struct Invocation {
+    pub name: String,
+    pub generics: Vec<Argument>,
+    pub operands: Vec<Expr>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Arm {
+    pub pattern: Pattern,
+    pub guard: Option<Expr>,
+    pub body: Expr,
+    pub locals: Range<LocalId>,
+}
+
+/// A format string with its arguments.
+#[derive(Debug, Default)]
+pub(crate) struct Text {
+    pub pieces: Vec<TextPiece>,
+    pub arguments: Vec<Expr>,
+}
+
+#[derive(Debug)]
+pub(crate) enum TextPiece {
+    Words(String),
+    Argument(usize, Style),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -189,6 +351,8 @@ pub(crate) struct Block {
 #[derive(Debug)]
 pub(crate) enum Statement {
     Let(Pattern, Type, Expr),
+    /// `let .. else`: an [`ExprKind::Is`], and the block that runs if it fails.
+    LetElse(Expr, Expr),
     Expr(Expr),
 }
 
@@ -197,20 +361,27 @@ pub(crate) struct Loop {
     pub header: Header,
     pub pattern: Pattern,
     pub body: Expr,
-    /// `#[unroll]` was written.
-    pub unroll: bool,
+    pub unroll: Unroll,
     /// The locals of the pattern and the body.
     pub locals: Range<LocalId>,
-    /// Locals from outside that the loop assigns to.
+    /// Locals from outside that the loop visibly assigns to.
     pub carried: Vec<LocalId>,
     pub breaks: bool,
     pub returns: bool,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unroll {
+    No,
+    Fully,
+    By(u32),
+}
+
+/// The limits of a parallel loop always have an end.
 #[derive(Debug)]
 pub(crate) enum Header {
-    Outer(Vec<Expr>),
-    Inner(Vec<Expr>),
+    Outer(Vec<Limits>),
+    Inner(Vec<Limits>),
     Range(Box<Steps>),
     /// `while`, or `loop` without the condition.
     While(Option<Expr>),
@@ -235,34 +406,25 @@ pub(crate) enum Direction {
     FromEnd,
 }
 
-macro_rules! methods {
-    ($($variant:ident $name:literal)+) => {
-        /// The built-in methods.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(crate) enum Method { $($variant),+ }
+impl Definition {
+    /// The fields of a struct, or of one variant of an enum, each with its position in a value.
+    /// An enum's value starts with the number of its variant.
+    pub fn fields(&self, variant: Option<usize>) -> impl Iterator<Item = (usize, &Parameter)> {
+        let range = variant.map_or(0..self.parameters.len(), |at| self.variants[at].fields.clone());
+        range.map(|at| (at + usize::from(self.kind == Kind::Enum), &self.parameters[at]))
+    }
 
-        impl Method {
-            pub const ALL: &[Method] = &[$(Method::$variant),+];
+    pub fn field(&self, variant: Option<usize>, name: &str) -> Option<(usize, &Parameter)> {
+        self.fields(variant).find(|field| field.1.name == name)
+    }
 
-            pub fn name(self) -> &'static str {
-                match self { $(Method::$variant => $name),+ }
-            }
-        }
-    };
-}
-
-methods! {
-    Abs "abs" Min "min" Max "max"
-    Sqrt "sqrt" Recip "recip" Floor "floor" Ceil "ceil" Trunc "trunc"
-    RoundTiesEven "round_ties_even" MulAdd "mul_add" Copysign "copysign"
-    IsNan "is_nan" IsFinite "is_finite" ToBits "to_bits" Powi "powi"
-    Powf "powf" Exp "exp" ExpM1 "exp_m1" Ln "ln" Ln1p "ln_1p"
-    Sin "sin" Cos "cos" Atan "atan" Tanh "tanh"
-    Pow "pow" DivCeil "div_ceil"
-    WrappingAdd "wrapping_add" WrappingSub "wrapping_sub" WrappingMul "wrapping_mul"
-    Len "len" Blocks "blocks" Prefetch "prefetch"
-    AtomicAdd "atomic_add" AtomicMin "atomic_min" AtomicMax "atomic_max"
-    BlockSum "block_sum" BlockMin "block_min" BlockMax "block_max"
+    /// The locals that hold its `const` parameters.
+    pub fn constants(&self) -> impl Iterator<Item = LocalId> {
+        self.generics.iter().filter_map(|generic| match generic.kind {
+            GenericKind::Constant(local, _) => Some(local),
+            GenericKind::Type(_) => None,
+        })
+    }
 }
 
 impl Type {
@@ -280,7 +442,10 @@ impl Expr {
     pub fn root(&self) -> Option<LocalId> {
         match &self.kind {
             ExprKind::Local(local) => Some(*local),
-            ExprKind::Member(base, _) | ExprKind::Index(base, _) => base.root(),
+            ExprKind::Member(base, _)
+            | ExprKind::Index(base, _)
+            | ExprKind::Slice(base, _)
+            | ExprKind::Deref(base) => base.root(),
             _ => None,
         }
     }

@@ -16,15 +16,15 @@ const RUN_LENGTH: f64 = 0.05;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    case: CaseArguments,
+    pub case: CaseArguments,
     #[command(flatten)]
-    device: DeviceArgument,
+    pub device: DeviceArgument,
     /// Print JSON in place of the table
     #[arg(long)]
-    json: bool,
+    pub json: bool,
     /// The folder for `bench.json` and `roofline.png` [default: the case's name, then `-bench`]
     #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {

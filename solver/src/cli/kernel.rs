@@ -1,19 +1,23 @@
-//! `foehn kernel emit`, `report` and `check`.
+//! `foehn kernel`, for the kernels of a case or of a file.
 
-use super::{CaseArguments, say};
+use super::kernel_file::{Chosen, Options, for_files};
+use super::{CaseArguments, bench, say, tune};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::model;
-use foehn_backends::{Device, KernelFile, Resources, Target};
+use foehn_backends::{Device, Resources, Target, Variant};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Write one self-contained source file for each kernel of a case
+    /// Write one self-contained source file for each kernel of a case or a .rs file
     Emit {
         #[command(flatten)]
         case: CaseArguments,
+        #[command(flatten)]
+        options: Options,
         /// cuda, opencl or rust
         #[arg(long)]
         target: String,
@@ -21,35 +25,92 @@ pub enum Command {
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
     },
-    /// Tell the registers, spills and shared memory of each kernel of a case. Needs no GPU
+    /// Tell the registers, spills and shared memory of each kernel of a case or a .rs file. Needs no GPU
     Report {
         #[command(flatten)]
         case: CaseArguments,
+        #[command(flatten)]
+        options: Options,
         /// An NVIDIA or AMD architecture; may be repeated
         #[arg(long = "arch", value_name = "NAME", default_values = ["sm_80", "gfx90a"])]
         architectures: Vec<String>,
     },
-    /// Check a kernel file's syntax, types and parallel structure
+    /// Time each kernel of a .rs file on made-up arguments, or those of a case
+    Bench {
+        #[command(flatten)]
+        arguments: bench::Arguments,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Find the fastest constants and block size for each kernel of a .rs file, or tune a case
+    Tune {
+        #[command(flatten)]
+        arguments: tune::Arguments,
+        #[command(flatten)]
+        options: Options,
+        /// For a kernel file: values to try for a constant, as in `--try TILE=8,16,32`
+        #[arg(long = "try", value_name = "NAME=A,B,..")]
+        lists: Vec<String>,
+    },
+    /// Check a kernel file's syntax, types and parallel structure. A kernel with all its generic
+    /// values is specialised too, which checks its lengths and constant indices
     Check {
         file: PathBuf,
-        /// Give a generic parameter a value, as in `--with T=f64 --with N=4`. A kernel with all its
-        /// values is specialised too, which checks its lengths and constant indices
-        #[arg(long = "with", value_name = "NAME=VALUE")]
-        values: Vec<String>,
+        #[command(flatten)]
+        options: Options,
     },
 }
 
 pub fn run(command: &Command) -> Result<()> {
     match command {
-        Command::Emit { case, target, out } => emit(case, target.parse()?, out),
-        Command::Report { case, architectures } => report(case, architectures),
-        Command::Check { file, values } => check(file, values),
+        Command::Emit { case, options, target, out } => {
+            let target = target.parse()?;
+            emit(&kernels(case, options)?(target)?, target, out)
+        }
+        Command::Report { case, options, architectures } => {
+            let targets = architectures.iter().map(|name| Target::of_architecture(name));
+            let targets = targets.collect::<foehn_backends::Result<Vec<_>>>()?;
+            let all: Result<Vec<_>> = targets.into_iter().map(kernels(case, options)?).collect();
+            report(architectures, &all?)
+        }
+        Command::Bench { arguments, options } => match options.open(&arguments.case)? {
+            Some(_) if arguments.out.is_some() => Err(Error::Usage(
+                "--out is for a case; a kernel file's figures are printed".to_owned(),
+            )),
+            Some(file) => file.bench(&Device::open(&arguments.device.device)?, arguments.json),
+            None => bench::run(arguments),
+        },
+        Command::Tune { arguments, options, lists } => match options.open(&arguments.case)? {
+            Some(file) => {
+                let budget = Duration::from_secs(arguments.budget.into());
+                file.tune(&Device::open(&arguments.device.device)?, lists, budget)
+            }
+            None if lists.is_empty() => tune::run(arguments),
+            None => Err(for_files("--try is", &arguments.case)),
+        },
+        Command::Check { file, options } => Chosen::open(file, options)?.check(),
     }
 }
 
-fn emit(case: &CaseArguments, target: Target, folder: &Path) -> Result<()> {
-    let case = case.load()?;
-    let kernels = model::kernels(&case, &Mesh::new(&case.mesh)?, target)?;
+type Named = Vec<(String, Variant)>;
+
+/// What gives the kernels for a target.
+fn kernels(
+    source: &CaseArguments,
+    options: &Options,
+) -> Result<Box<dyn Fn(Target) -> Result<Named>>> {
+    if let Some(file) = options.open(source)? {
+        return Ok(Box::new(move |_| file.variants()));
+    }
+    let case = source.load()?;
+    let mesh = Mesh::new(&case.mesh)?;
+    Ok(Box::new(move |target| {
+        let all = model::kernels(&case, &mesh, target)?;
+        Ok(all.into_iter().map(|(name, variant)| (name.to_owned(), variant)).collect())
+    }))
+}
+
+fn emit(kernels: &Named, target: Target, folder: &Path) -> Result<()> {
     std::fs::create_dir_all(folder)
         .map_err(|cause| Error::Write { path: folder.to_owned(), cause })?;
     for (name, variant) in kernels {
@@ -68,13 +129,9 @@ fn emit(case: &CaseArguments, target: Target, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn report(case: &CaseArguments, architectures: &[String]) -> Result<()> {
-    let targets = architectures.iter().map(|name| Target::of_architecture(name));
-    let (targets, case) = (targets.collect::<foehn_backends::Result<Vec<_>>>()?, case.load()?);
-    let mesh = Mesh::new(&case.mesh)?;
+fn report(architectures: &[String], all: &[Named]) -> Result<()> {
     say("architecture kernel             block  registers  spilled (B)  stack (B)  shared (B)")?;
-    for (architecture, target) in architectures.iter().zip(targets) {
-        let kernels = model::kernels(&case, &mesh, target)?;
+    for (architecture, kernels) in architectures.iter().zip(all) {
         let needs: Vec<_> =
             kernels.par_iter().map(|kernel| kernel.1.resources(architecture)).collect();
         for ((name, _), needs) in kernels.iter().zip(needs) {
@@ -87,41 +144,4 @@ fn report(case: &CaseArguments, architectures: &[String]) -> Result<()> {
         }
     }
     Ok(())
-}
-
-fn check(path: &Path, given: &[String]) -> Result<()> {
-    let file = KernelFile::load(path)?;
-    let mut values: Vec<(&str, &str)> = Vec::new();
-    for pair in given {
-        let (name, value) = pair
-            .split_once('=')
-            .ok_or_else(|| Error::Usage(format!("--with {pair}: expected NAME=VALUE")))?;
-        if !file
-            .kernels()
-            .any(|kernel| file.generics(kernel).is_ok_and(|names| names.contains(&name.trim())))
-        {
-            return Err(Error::Usage(format!(
-                "--with {pair}: no kernel of {} has that parameter",
-                path.display()
-            )));
-        }
-        values.push((name.trim(), value.trim()));
-    }
-    let device = Device::open("check")?;
-    for kernel in file.kernels() {
-        let names = file.generics(kernel)?;
-        let value_of =
-            |name: &str| values.iter().rev().find(|pair| pair.0 == name).map(|pair| pair.1);
-        match names.iter().map(|name| value_of(name)).collect::<Option<Vec<_>>>() {
-            Some(all) => {
-                device.admits(&file.variant_from_text(kernel, &all)?)?;
-                say(format_args!("kernel {kernel}: checked and specialised"))?;
-            }
-            None => say(format_args!(
-                "kernel {kernel}: checked; give {} by --with to specialise it too",
-                names.join(", ")
-            ))?,
-        }
-    }
-    say(format_args!("{}: no mistakes found", path.display()))
 }

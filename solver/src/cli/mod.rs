@@ -3,6 +3,7 @@
 mod bench;
 mod column;
 mod kernel;
+mod kernel_file;
 mod plot;
 mod progress;
 mod run;
@@ -54,7 +55,7 @@ enum Command {
     Bench(bench::Arguments),
     /// Check every kernel on a device against the CPU
     Selftest(selftest::Arguments),
-    /// Write out a case's kernels, report their needs on a GPU, or check a kernel file
+    /// Check, write out, time or tune the kernels of a file or a case, or report their needs on a GPU
     #[command(subcommand)]
     Kernel(kernel::Command),
     /// Run the built-in cases, and check them against their reference solutions
@@ -123,7 +124,12 @@ fn one_of<T: Choice + Send + Sync>(choices: &'static [T]) -> impl TypedValuePars
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Run(arguments) => run::run(&arguments),
-        Command::Tune(_) | Command::Bench(_) | Command::Validate(_) if ranks::launched() > 1 => {
+        Command::Tune(_)
+        | Command::Bench(_)
+        | Command::Validate(_)
+        | Command::Kernel(kernel::Command::Bench { .. } | kernel::Command::Tune { .. })
+            if ranks::launched() > 1 =>
+        {
             Err(Error::Usage(
                 "only `foehn run` works on several ranks; start this without mpirun".to_owned(),
             ))

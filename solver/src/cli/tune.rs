@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    case: CaseArguments,
+    pub case: CaseArguments,
     #[command(flatten)]
-    device: DeviceArgument,
+    pub device: DeviceArgument,
     /// Start no candidate that is likely to end after this many seconds
     #[arg(long, value_name = "SECONDS", default_value_t = 120)]
-    budget: u32,
+    pub budget: u32,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {

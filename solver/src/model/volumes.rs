@@ -6,7 +6,7 @@ use crate::case::{Axis, Case, Reconstruction, Shape};
 use crate::error::Result;
 use crate::initial::InitialValues;
 use crate::kernels::volumes::cells;
-use crate::kernels::volumes::sweep::{Advance, Cells, Sweep, sweep};
+use crate::kernels::volumes::sweep::{Advance, Cells, GHOSTS, PADDING, Sweep, sweep};
 use crate::mesh::{Mesh, Part};
 use crate::output::{Courant, Snapshot, Traffic};
 use crate::ranks::Neighbour;
@@ -15,9 +15,6 @@ use foehn_backends::{Buffer, Device, Kernel, Real};
 use rayon::prelude::*;
 use std::time::{Duration, Instant};
 
-/// As in the kernels.
-const GHOSTS: usize = 3;
-const PADDING: usize = 13;
 /// The Courant number of the automatic step, and its νΔt/h².
 const COURANT: f64 = 0.9;
 const DIFFUSION_NUMBER: f64 = 0.25;

@@ -2,6 +2,7 @@
 
 mod discovery;
 mod failures;
+mod foreign;
 mod kernels;
 mod limits;
 mod operations;

@@ -1,6 +1,7 @@
 //! `foehn run` as a batch job: on several ranks, restarted, stopped and killed.
 
 mod failures;
+mod halo;
 mod job;
 mod ranks;
 mod restarts;

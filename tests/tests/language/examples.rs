@@ -18,8 +18,17 @@ fn a_new_crate_runs_every_example_on_every_back_end() {
     // With the workspace's versions, all that is needed has been downloaded.
     fs::copy(workspace.join("Cargo.lock"), folder.path().join("Cargo.lock")).unwrap();
     fs::create_dir_all(folder.path().join("src/bin")).unwrap();
-    let names =
-        ["01_vector_add", "02_reduction", "03_matrix_product", "04_stencil", "05_tridiagonal"];
+    let names = [
+        "01_vector_add",
+        "02_reduction",
+        "03_matrix_product",
+        "04_stencil",
+        "05_tridiagonal",
+        "06_fft",
+        "07_softmax",
+        "08_monte_carlo",
+        "09_laplacian",
+    ];
     for name in names {
         let example = workspace.join(format!("backends/examples/{name}.rs"));
         fs::copy(example, folder.path().join(format!("src/bin/{name}.rs"))).unwrap();

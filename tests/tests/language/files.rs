@@ -63,38 +63,11 @@ fn unreadable_files_and_wrong_choices_are_explained() -> Result<()> {
 }
 
 /// Translates a kernel whose outer loop holds `body`, from line 2 on, and which `items` follow.
-fn translate(body: &str, items: &str) -> Result<String> {
+pub fn translate(body: &str, items: &str) -> Result<String> {
     let text =
         format!("#[kernel] fn k(y: &mut [f32]) {{ for b in outer(1) {{\n{body}\n}} }}\n{items}");
     let variant = KernelFile::parse("k.rs", &text)?.variant("k", &[])?;
     variant.emit(Target::OpenCl).and(variant.emit(Target::Rust))
-}
-
-#[test]
-fn messages_quote_the_line_and_give_advice() {
-    let cases = [
-        ("y[b] = 1;", ""),
-        ("y[b] = (1.0;", ""),
-        ("y[b] = 1.0 y[b] = 2.0;", ""),
-        ("y[b] = halve(1.0);", "fn half(x: f32) -> f32 { x / 2.0 }"),
-        ("y[b] = f();", "fn f() -> f32 { g() } fn g() -> f32 { f() }"),
-        ("let a = [1.0; 2 + 1]; y[b] = first(a);", "fn first(a: [f32; 2]) -> f32 { a[0] }"),
-        ("let s = shared::<f32>(4); y[b] = s[4];", ""),
-        ("#[unroll] for i in 0..y.len() { y[i] = 0.0; }", ""),
-        ("let mut p = private(1); p[0] = y[0];", ""),
-        ("y[b] = y.block_sum();", ""),
-        ("for _ in inner(2) { y[b] = C; }", "const C: f32 = { for _ in inner(2) {} 1.0 };"),
-        ("", "struct S { a: f32, a: f32 }"),
-        ("y[if b < 1 << 40 { [0; 1 + 1] } else { [0] }] = 1.0;", ""),
-        ("y[if false { [0] } else { [0; 1 + 1] }] = 1.0;", ""),
-    ];
-    let message = |(body, items)| format!("{}\n\n", translate(body, items).unwrap_err());
-    let found: String = cases.map(message).concat();
-    if std::env::var_os("TRYBUILD").is_some_and(|mode| mode == "overwrite") {
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/language/messages.txt");
-        return std::fs::write(path, found).unwrap();
-    }
-    assert!(found == include_str!("messages.txt"), "the messages are now:\n{found}");
 }
 
 fn numbered(count: usize, line: impl Fn(usize, usize) -> String) -> String {

@@ -11,7 +11,30 @@ pub const NUMBERS: [&str; 7] = ["i32", "u32", "i64", "u64", "usize", "f32", "f64
 /// What the random functions call. The sign and payload of a NaN are unspecified, so `tame` keeps
 /// them out of whatever looks at bits.
 const PRELUDE: &str = "
+#[derive(Clone, Copy, PartialEq)]
 struct Pair { whole: i32, real: f32 }
+impl Pair {
+    fn new(whole: i32, real: f32) -> Self { Self { whole, real } }
+    fn bumped(mut self, by: i32) -> Self { self.bump(by); self }
+    fn bump(&mut self, by: i32) { if by > 0 { self.whole += by; } else { self.real *= 0.5; } }
+}
+impl std::ops::Sub for Pair {
+    type Output = Pair;
+    fn sub(self, other: Pair) -> Pair { Pair { whole: self.whole - other.whole, ..other } }
+}
+type Byte = u8;
+#[derive(Clone, Copy)]
+enum Tag { Empty, Whole(i32), Both { pair: Pair, small: Byte } }
+fn tag(whole: i32, real: f32) -> Tag {
+    match whole % 5 {
+        0 | -4 => Tag::Empty,
+        1..=2 | -1 => Tag::Whole(whole / 5),
+        _ => Tag::Both { pair: Pair::new(whole, real), small: real as u8 },
+    }
+}
+struct Window<'a> { from: &'a [u32], step: usize }
+fn peek(window: Window, at: usize) -> u32 { window.from[at * window.step % window.from.len()] }
+const PRIMES: [u32; 11] = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31];
 fn tame_f32(x: f32) -> f32 { if x.is_nan() { 1.25 } else { x } }
 fn tame_f64(x: f64) -> f64 { if x.is_nan() { 1.25 } else { x } }
 ";
@@ -38,6 +61,8 @@ pub struct Generator {
     numbers: &'static [&'static str],
     /// Leaves out what ordinary Rust may round differently.
     plain_rust: bool,
+    /// Whether the kernel is a plain map.
+    is_map: bool,
     places: Vec<Place>,
     names: usize,
     /// The exits that may stand here.
@@ -47,8 +72,16 @@ pub struct Generator {
 impl Generator {
     pub fn new(seed: u64, with_f64: bool, plain_rust: bool) -> Generator {
         let numbers = &NUMBERS[..NUMBERS.len() - usize::from(!with_f64)];
-        let rng = Rng::with_seed(seed);
-        Generator { rng, numbers, plain_rust, places: Vec::new(), names: 0, exits: Vec::new() }
+        let (rng, is_map) = (Rng::with_seed(seed), seed % 5 == 3);
+        Generator {
+            rng,
+            numbers,
+            plain_rust,
+            is_map,
+            places: Vec::new(),
+            names: 0,
+            exits: Vec::new(),
+        }
     }
 
     /// The tables, as parameters and as arguments.
@@ -83,6 +116,14 @@ impl Generator {
         );
         let call = |k| format!("out[[{k}, i]] = f{k}(b, i, {arguments});\n");
         let calls: String = (0..functions).map(call).collect();
+        if self.is_map {
+            let total = BLOCKS * items;
+            let kernel = format!(
+                "#[kernel] fn random({parameters}out: &mut [[u64; {total}]]) {{
+for (b, n) in outer([0..{BLOCKS}, 2..{items} + 2]) {{\nlet i = b * {items} + n - 2;\n{calls}out[{functions}][i] = 0;\n}} }}"
+            );
+            return (self.functions(functions) + &kernel, total);
+        }
         let team = Team { items, inner, common: self.number(), own: self.number() };
         let Team { inner, common, own, .. } = &team;
         let [first, last] = [(); 2].map(|()| self.permutation(items));
@@ -97,9 +138,9 @@ fn random({parameters}out: &mut [[u64; {total}]]) {{
 for b in outer({BLOCKS}) {{
 let mut s = shared::<{common}>({items});
 let mut p = private::<{own}>(3);
-let mut digest = private::<u64>(1);
-{inner}\n{calls}s[{first}] = {s0};\np[0] = {p0};\np[1] = {p1};\np[2] = {p2};\ndigest[0] = 0;\n}}
-{phases}{inner}\nlet mut h = digest[0];\nfor k in 0..3 {{ {own_digest} }}\n{shared_digest}
+#[private] let mut digest = 0u64;
+{inner}\n{calls}s[{first}] = {s0};\np[0] = {p0};\np[1] = {p1};\np[2] = {p2};\n}}
+{phases}{inner}\nlet mut h = digest;\nfor k in 0..3 {{ {own_digest} }}\n{shared_digest}
 out[[{functions}, b * {items} + {last}]] = h;\n}}
 }}
 }}"
@@ -131,6 +172,9 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
         }
         self.places = vec![Place { text: "p[#]".to_owned(), ty: own, mutable: true }];
         if self.rng.bool() {
+            return self.collective(team);
+        }
+        if self.rng.bool() {
             let (condition, value) = (self.expr("bool", 1), self.expr(common, 2));
             return format!(
                 "{inner}\nif {condition} {{ s[{}] = {value}; }}\n}}\n",
@@ -143,8 +187,40 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
         self.declare(neighbour, common, false);
         let body = self.block(1, 2);
         format!(
-            "{inner}\nlet mut h = digest[0];\n{seen}\np[n % 3] = {assigned};\n{body}digest[0] = h;\n}}\n"
+            "{inner}\nlet mut h = digest;\n{seen}\np[n % 3] = {assigned};\n{body}digest = h;\n}}\n"
         )
+    }
+
+    /// Work-items that combine their values: by sub-group, by block or by atomics.
+    fn collective(&mut self, Team { items, inner, common, own }: &Team) -> String {
+        let name = self.name();
+        let (before, form, ty) = match self.rng.u8(..8) {
+            0 => {
+                let op = self.pick(&["sum", "min", "max", "scan", "exclusive_scan"]);
+                (format!("let {name} = s.block_{op}();"), name, *common)
+            }
+            1 if !common.starts_with('f') => {
+                let op = self.pick(&["add", "sub", "min", "max", "and", "or", "xor"]);
+                let update =
+                    format!("{inner}\ns.atomic_{op}(n % 3, {});\n}}", self.expr(common, 1));
+                (update, format!("s[(n + 1) % {items}]"), *common)
+            }
+            1..=3 => {
+                let op = self.pick(&["", "_xor", "_up", "_down"]);
+                let lane = self.pick(&["1", "3", "b", "(<usize> % 9)"]);
+                (String::new(), format!("<>.subgroup_shuffle{op}({lane})"), *own)
+            }
+            4 => {
+                let op = self.pick(&["ballot", "any", "all"]);
+                (String::new(), format!("(<bool>.subgroup_{op}() as u64)"), "u64")
+            }
+            _ => {
+                let op = self.pick(&["sum", "min", "max", "scan", "exclusive_scan"]);
+                (String::new(), format!("<>.subgroup_{op}()"), *own)
+            }
+        };
+        let (seen, next) = (digest(&self.fill(&form, ty, 1), ty), self.expr(own, 1));
+        format!("{before}\n{inner}\nlet mut h = digest;\n{seen}\np[1] = {next};\ndigest = h;\n}}\n")
     }
 
     /// No number of work-items is a multiple of 7.
@@ -189,7 +265,7 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
 
     fn statement(&mut self, depth: u32) -> String {
         let (ty, name) = (self.any_type(), self.name());
-        match self.rng.u8(..if depth == 0 { 9 } else { 15 }) {
+        match self.rng.u8(..if depth == 0 { 9 } else { 16 }) {
             0 | 1 => {
                 let value = self.expr(ty, 3);
                 self.declare(name.clone(), ty, true);
@@ -217,6 +293,17 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
                 let [then, otherwise] = [(); 2].map(|()| self.block(depth - 1, 2));
                 format!("if {} {{\n{then}}} else {{\n{otherwise}}}", self.expr("bool", 2))
             }
+            15 => {
+                let value = self.fill("tag(<i32>, <f32>)", ty, 1);
+                let exit = self.pick(&self.exits.clone());
+                let (body, seen) = (self.block(depth - 1, 2), digest(&name, "i32"));
+                match self.rng.bool() {
+                    true => format!("if let Tag::Whole({name}) = {value} {{ {seen}\n{body}}}"),
+                    false => format!(
+                        "match {value} {{ Tag::Whole(0..) => {{ {exit}; }} Tag::Whole({name}) => {{ {seen} }} _ => {{\n{body}}} }}"
+                    ),
+                }
+            }
             _ => self.repeat(name, depth - 1),
         }
     }
@@ -232,7 +319,14 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
             "f32" | "f64" => self.pick(&["", "+", "-", "*", "/"]),
             _ => self.pick(&["", "+", "-", "*", "^", "|"]),
         };
-        format!("{} {op}= {};", self.spell(&place, 1), self.expr(place.ty, 2))
+        let (target, value) = (self.spell(&place, 1), self.expr(place.ty, 2));
+        let alike = self.places.iter().filter(|other| other.mutable && other.ty == place.ty);
+        let other = self.rng.choice(alike.cloned().collect::<Vec<_>>()).unwrap();
+        match self.rng.u8(..6) {
+            0 => format!("({}, {target}) = ({target}, {value});", self.spell(&other, 0)),
+            1 => format!("{{ let t = {value}; let r = &mut {target}; *r {op}= t; }}"),
+            _ => format!("{target} {op}= {value};"),
+        }
     }
 
     fn repeat(&mut self, name: String, depth: u32) -> String {
@@ -298,18 +392,27 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
         if depth == 0 || self.rng.u8(..8) == 0 {
             return self.leaf(ty, depth);
         }
-        let form = match (ty, self.rng.u8(..10)) {
+        let form = match (ty, self.rng.u8(..11)) {
             (_, 0) => "(if <bool> { <> } else { <> })".to_owned(),
             ("bool", 1..=3) => {
                 format!("(<> {} <>)", self.pick(&["&&", "||", "&", "|", "^", "==", "<"]))
             }
             ("bool", 4) => self.pick(&["(!<>)", "<f32>.is_nan()", "<f32>.is_finite()"]).to_owned(),
+            ("bool", 10) => self
+                .pick(&[
+                    "matches!(tag(<i32>, <f32>), Tag::Empty | Tag::Both { small: 0..=9, .. })",
+                    "(Pair::new(<i32> % 2, 1.0) == Pair::new(1, <f32>.signum()))",
+                    "<u32>.is_power_of_two()",
+                    "<f32>.is_normal()",
+                ])
+                .to_owned(),
             ("bool", _) => {
                 let op = self.pick(&["==", "!=", "<", "<=", ">", ">="]);
                 format!("(<{0}> {op} <{0}>)", self.number())
             }
             (_, 1 | 2) => format!("(<{}> as {ty})", self.number()),
             (_, 3 | 4 | 9) => format!("(<> {} <>)", self.pick(&["+", "-", "*"])),
+            (_, 10) => self.compound_form(ty),
             ("f32" | "f64", _) => self.float_form(ty),
             _ => self.integer_form(ty),
         };
@@ -325,25 +428,109 @@ out[[{functions}, b * {items} + {last}]] = h;\n}}
         format!("{}{operand}{}", &form[..at], self.fill(&form[at + ty.len() + 2..], own, depth))
     }
 
+    /// Through an enum, a struct, a narrow number, a table or a view.
+    fn compound_form(&mut self, ty: &str) -> String {
+        let (from, narrow) = (self.number(), self.pick(&["u8", "u16"]));
+        let inside = match self.rng.u8(..if self.plain_rust { 8 } else { 11 }) {
+            0 => format!(
+                "match tag(<i32>, <f32>) {{ Tag::Whole(w) if <bool> => w as {ty}, Tag::Both {{ small: s @ 1.., .. }} => s as {ty}, Tag::Both {{ pair, .. }} => pair.real as {ty}, _ => <> }}"
+            ),
+            1 => "match <u32> % 7 { 0 => <>, 1 | 4 => <>, _ => <> }".to_owned(),
+            2 => format!(
+                "(Pair::new(<i32>, 2.0) - Pair::new(3, <f32>)).bumped(<i32>).{}",
+                self.pick(&["whole", "real"])
+            ),
+            3 | 4 => {
+                let op = self.pick(&["+", "-", "*", "^", "<<", ">>"]);
+                format!("(<{from}> as {narrow}) {op} (!(<u32> as {narrow}))")
+            }
+            5 => "PRIMES[<usize> % 11]".to_owned(),
+            6 => format!("t_{ty}[(<usize> % 9)..220][i]"),
+            7 => "peek(Window { from: &t_u32[b..], step: 3 }, <usize>)".to_owned(),
+            8 => format!("t_{ty}.reshape([t_{ty}.len() / 8, 8])[[<usize> % 32, i % 8]]"),
+            9 => "<f32> as f16 as f32".to_owned(),
+            _ => format!("{from}::random(<u64>, i as u64)"),
+        };
+        format!("(({inside}) as {ty})")
+    }
+
     fn float_form(&mut self, ty: &str) -> String {
-        let method =
-            self.pick(&["abs", "sqrt", "recip", "floor", "ceil", "trunc", "round_ties_even"]);
+        let method = self.pick(&[
+            "abs",
+            "sqrt",
+            "recip",
+            "floor",
+            "ceil",
+            "trunc",
+            "round_ties_even",
+            "round",
+            "fract",
+            "signum",
+            "to_radians",
+        ]);
         match self.rng.u8(..if self.plain_rust { 10 } else { 11 }) {
             0..=2 => format!("<>.{method}()"),
-            3 | 4 => self.pick(&["(<> / <>)", "(<> / <>)", "(<> % <>)", "(-<>)"]).to_owned(),
+            3 | 4 => self
+                .pick(&[
+                    "(<> / <>)",
+                    "(<> / <>)",
+                    "(<> % <>)",
+                    "(-<>)",
+                    "<>.clamp(-1.5, 7.0)",
+                    "<>.rem_euclid(<>)",
+                ])
+                .to_owned(),
             5 => "<>.mul_add(<>, <>)".to_owned(),
             6 => format!("<>.copysign(tame_{ty}(<>))"),
             7 => format!("tame_{ty}({ty}::from_bits(<u{}>))", &ty[1..]),
             // Rust leaves open which of two zeros is the less, and adding zero hides that.
             8 | 9 if self.plain_rust => format!("(<>.{}(<>) + 0.0)", self.pick(&["min", "max"])),
             8 | 9 => format!("<>.{}(<>)", self.pick(&["min", "max"])),
-            _ => format!("<>.{}", self.pick(&["powi(3)", "powi(-2)", "exp()", "ln()"])),
+            _ => format!(
+                "<>.{}",
+                self.pick(&[
+                    "powi(3)",
+                    "powi(-2)",
+                    "exp()",
+                    "ln()",
+                    "rsqrt()",
+                    "erf()",
+                    "atan2(<>)",
+                    "hypot(<>)",
+                    "exp2()",
+                    "powi(<i32> % 9)"
+                ])
+            ),
         }
     }
 
     fn integer_form(&mut self, ty: &str) -> String {
         let (signed, division) = (ty.starts_with('i'), self.pick(&["/", "%"]));
-        match self.rng.u8(..11) {
+        match self.rng.u8(..14) {
+            11 | 12 => {
+                let methods = [
+                    "count_ones()",
+                    "leading_zeros()",
+                    "trailing_zeros()",
+                    "leading_ones()",
+                    "rotate_left(<u32>)",
+                    "rotate_right(<u32>)",
+                    "reverse_bits()",
+                    "swap_bytes()",
+                    "saturating_add(<>)",
+                    "saturating_sub(<>)",
+                    "saturating_mul(<>)",
+                    "abs_diff(<>)",
+                    "max(1).ilog2()",
+                    "max(0).isqrt()",
+                    "rem_euclid(7)",
+                    "div_euclid(3)",
+                    "clamp(2, 900)",
+                    "pow(<u32> % 5)",
+                ];
+                format!("(<>.{} as {ty})", self.pick(&methods))
+            }
+            13 => format!("({{ assert!(i < {TABLE}, \"{{}}\", b); <> }})"),
             0 | 1 => format!("(<> {} <>)", self.pick(&["&", "|", "^"])),
             2 | 3 => format!("(<> {} <{}>)", self.pick(&["<<", ">>"]), self.integer()),
             4 => format!("(<> {division} {})", self.pick(&[1, 2, 3, 4, 8, 10])),

@@ -5,6 +5,7 @@ use foehn_backends::{Device, FieldShape, Result, Target, kernel};
 use foehn_tests::devices;
 
 #[kernel]
+#[allow(unused_variables)]
 fn shaped(count: usize, rows: &[[f32; 3]], pair: &mut [u32; 2], q: &Field<f32, 2, 3, 4>) {
     for _ in outer((1 << 32) / count) {}
 }

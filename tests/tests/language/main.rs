@@ -3,19 +3,28 @@
 #![expect(mixed_script_confusables, reason = "a kernel has a Greek name on purpose")]
 
 mod accuracy;
+mod atomics;
 mod barriers;
 #[cfg(unix)]
 mod cache;
+mod chance;
 mod checking;
 mod examples;
 mod files;
 mod generator;
 mod launches;
+mod maps;
 mod meaning;
+mod memory;
+mod messages;
 mod native;
+mod printing;
 mod random;
 mod reductions;
+mod subgroups;
 mod tuning;
+mod types;
+mod views;
 
 use foehn_backends::{Device, DeviceKind, Error, Result};
 use std::process::Command;

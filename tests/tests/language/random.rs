@@ -86,27 +86,44 @@ fn assert_same(found: &[u64], expected: &[u64], items: usize, text: &str, who: &
     }
 }
 
-#[test]
-fn back_ends_agree_with_the_checking_device() {
-    const FUNCTIONS: usize = 3;
-    let check = Device::open("check:nan=yes").unwrap();
-    let mut devices = crate::cpu_flavours();
-    devices.extend(
-        crate::compiling_devices().into_iter().filter(|device| device.info().name != "cpu"),
-    );
-    if let Ok(only) = std::env::var("FOEHN_TEST_DEVICE") {
-        devices = vec![Device::open(&only).unwrap()];
-    }
-    for seed in seeds(0..4) {
+/// Each kernel runs on every back end, and on the CPU in all its flavours or in the next one.
+fn compare_back_ends(seeds: Range<u64>, functions: usize, all_flavours: bool) {
+    let (check, flavours) = (Device::open("check:nan=yes").unwrap(), crate::cpu_flavours());
+    let mut others = crate::compiling_devices();
+    others.retain(|device| device.info().name != "cpu");
+    let only = std::env::var("FOEHN_TEST_DEVICE").ok().map(|name| Device::open(&name).unwrap());
+    for seed in seeds {
         // Without `f64`, the CPU has twice the lanes.
         let with_f64 = seed % 2 == 0;
-        let (text, items) = Generator::new(seed, with_f64, false).kernel(FUNCTIONS);
-        let run = |device| Inputs::new(seed).run(device, &text, with_f64, (FUNCTIONS + 1) * items);
+        let (text, items) = Generator::new(seed, with_f64, false).kernel(functions);
+        let run = |device| Inputs::new(seed).run(device, &text, with_f64, (functions + 1) * items);
+        let turn = seed as usize / 2 % flavours.len();
+        let cpus = if all_flavours { &flavours[..] } else { &flavours[turn..=turn] };
+        let devices: Vec<_> = match &only {
+            Some(device) => vec![device],
+            None => cpus.iter().chain(&others).collect(),
+        };
         let expected = run(&check);
-        for device in &devices {
+        for device in devices {
             assert_same(&run(device), &expected, items, &text, &format!("seed {seed}: {device:?}"));
         }
+        println!("seed {seed} agrees");
     }
+}
+
+#[test]
+fn back_ends_agree_with_the_checking_device() {
+    compare_back_ends(seeds(0..4), 3, true);
+    // A sub-group of one, and a conditional barrier that PoCL's optimiser gets wrong.
+    for seed in [10, 304] {
+        compare_back_ends(seed..seed + 1, 1, false);
+    }
+}
+
+#[test]
+#[ignore = "takes an hour or more"]
+fn two_thousand_kernels_agree() {
+    compare_back_ends(seeds(0..2000), 1, false);
 }
 
 #[test]

@@ -134,6 +134,42 @@ fn kernel_files_are_checked() {
 }
 
 #[test]
+fn kernel_files_are_emitted_timed_and_tuned() {
+    let text = "struct Line { slope: f32, offset: f32 }
+        #[kernel]
+        fn apply<const ROW: usize>(line: Line, y: &mut [[f32; ROW]]) {
+            for row in outer(y.len()) {
+                for i in inner(ROW) { y[row][i] = line.slope * y[row][i] + line.offset; }
+            }
+        }
+        #[kernel]
+        fn clear(y: &mut [f32]) { for i in outer(y.len()) { y[i] = 0.0; } }";
+    let kernel = |arguments: &str| Foehn::new(&format!("kernel {arguments}")).file("k.rs", text);
+    let emitted = kernel("emit k.rs --target cuda --out code --with ROW=8").succeed();
+    let code = std::fs::read_to_string(emitted.path("code/apply.cu")).unwrap();
+    assert!(code.contains("#line 5 \"k.rs\"") && code.contains("slope"), "{code}");
+    assert!(emitted.path("code/clear.cu").exists());
+    refused(kernel("emit k.rs --target cuda --out code"), 2, &["apply needs --with ROW="]);
+    refused(kernel("emit k.rs --target cuda --out code --set a=1"), 2, &["takes --with"]);
+    refused(kernel("emit vortex --target cuda --out code --with N=1"), 2, &["ends in .rs"]);
+    refused(kernel("report k.rs --kernel fill"), 2, &["no kernel `fill`; it has apply, clear"]);
+
+    let apply = "k.rs --device cpu --with ROW=8 --with y=100 --with line.slope=0.5";
+    refused(kernel(&format!("bench {apply}")), 2, &["`line.offset`", "needs a value"]);
+    refused(kernel(&format!("bench {apply} --with line.ofset=1")), 2, &["`line.ofset`"]);
+    let timed = kernel(&format!("bench {apply} --with line.offset=1 --json")).succeed();
+    let figures: serde_json::Value = serde_json::from_str(&timed.stdout).unwrap();
+    assert_eq!(figures["kernels"][0]["flops_per_launch"], 1600.0);
+    assert_eq!(figures["kernels"][1]["bytes_per_launch"], 400.0);
+
+    let tune = "tune k.rs --device cpu --kernel apply --with line.slope=0.5 --with line.offset=1";
+    let tuned = kernel(&format!("{tune} --try ROW=8,16")).succeed();
+    assert!(tuned.stdout.starts_with("apply: ROW = "), "{}", tuned.stdout);
+    assert!(!tuned.stderr.contains("wrong") && !tuned.stderr.contains("ruled out"));
+    refused(kernel(&format!("{tune} --try y=8,16")), 2, &["`const` parameter"]);
+}
+
+#[test]
 fn bad_input_gets_one_clear_message() {
     let misspelt = SQUARE.replace("order", "ordre");
     refused(

@@ -4,7 +4,7 @@ use foehn_backends::device;
 fn with_match(n: u32) -> f32 {
     match n {
         0 => 1.0,
-        _ => 2.0,
+        2.. => 2.0,
     }
 }
 
@@ -16,7 +16,7 @@ fn with_closure(x: f32) -> f32 {
 
 #[device]
 fn with_macro(x: f32) {
-    println!("{x}");
+    let all = vec![x];
 }
 
 #[device]
@@ -25,21 +25,38 @@ fn with_iterator(x: &[f32]) {
 }
 
 #[device]
-fn with_bytes(x: &[u8]) {}
+fn with_bytes(x: &[i128]) {}
 
 #[device]
 fn with_unknown_method(x: f32) -> f32 {
-    x.tan()
+    x.gamma()
 }
 
 #[device]
 fn with_c_name(x: f32) -> f32 {
-    x.log()
+    sqrtf(x)
 }
 
 #[device]
 fn with_recursion(n: u32) -> u32 {
     if n == 0 { 1 } else { n * with_recursion(n - 1) }
 }
+
+#[device]
+fn with_barrier() {
+    __syncthreads();
+}
+
+#[device]
+fn with_two_mistakes(x: f32) -> f32 {
+    let half: u32 = 0.5;
+    2 * x
+}
+
+#[device]
+struct Metres(f32);
+
+#[device]
+impl Metres {}
 
 fn main() {}

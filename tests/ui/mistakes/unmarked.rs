@@ -11,4 +11,13 @@ fn squares(y: &mut [f32]) {
     }
 }
 
+const TILE: usize = 16;
+
+#[kernel]
+fn tiles(y: &mut [f32]) {
+    for i in outer(y.len() / TILE) {
+        y[i] = 0.0;
+    }
+}
+
 fn main() {}

@@ -2,6 +2,7 @@
 
 use super::Writer;
 use super::lanes::Lanes;
+use crate::codegen::value_name;
 use foehn_kernel_dsl::ir::{Op, Statement, Value};
 use foehn_kernel_dsl::{BinaryOp, Constant, ScalarType, UnaryOp};
 
@@ -10,10 +11,7 @@ impl Writer<'_> {
     pub(super) fn scalar(&self, value: Value) -> String {
         match self.kernel.node(value).op {
             Op::Constant(constant) => literal(constant),
-            Op::Argument(position) => format!("a{position}"),
-            Op::Length(memory) => format!("n{}", memory.0),
-            Op::Block => "block".to_owned(),
-            _ => format!("v{}", value.0),
+            _ => value_name(self.kernel, value),
         }
     }
 
@@ -46,11 +44,11 @@ impl Writer<'_> {
             Op::Atomic(op, memory, address, operand) => {
                 self.atomic(*op, *memory, address, *operand)
             }
-            Op::Read(variable) => format!("x{}", variable.0),
+            Op::Read(variable) => self.variables[variable.0].clone(),
             _ if self.analysis.lanes(value) == Lanes::Varying => self.vector_definition(value),
             _ => self.scalar_definition(value),
         };
-        self.code.line(format_args!("let v{} = {definition};", value.0));
+        self.code.line(format_args!("let {} = {definition};", self.scalar(value)));
     }
 
     fn scalar_definition(&self, value: Value) -> String {
@@ -121,6 +119,8 @@ pub(super) fn scalar_unary(op: UnaryOp, ty: ScalarType, a: &str) -> String {
         UnaryOp::Ceil => format!("{a}.ceil()"),
         UnaryOp::Trunc => format!("{a}.trunc()"),
         UnaryOp::RoundTiesEven => format!("{a}.round_ties_even()"),
+        UnaryOp::CountOnes => format!("{a}.count_ones() as {ty}"),
+        UnaryOp::LeadingZeros => format!("{a}.leading_zeros() as {ty}"),
     }
 }
 

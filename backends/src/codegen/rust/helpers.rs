@@ -4,6 +4,7 @@
 use super::expression::{scalar_binary, scalar_unary};
 use super::intrinsics::Register;
 use crate::cpu::Simd;
+use foehn_kernel_dsl::ir::Atomic;
 use foehn_kernel_dsl::{BinaryOp, Comparison, ScalarType, UnaryOp};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -105,11 +106,7 @@ impl Helpers {
                 Some((body, register)) => over_parts(&register, arguments, result, &body),
                 None => over_lanes(this.width, arguments, result, by_lane),
             };
-            let parameters: Vec<String> = arguments
-                .iter()
-                .map(|(name, kind, _)| format!("{name}: {}", kind.spelled()))
-                .collect();
-            format!("({}) -> {} {{ {body} }}", parameters.join(", "), result.spelled())
+            format!("({}) -> {} {{ {body} }}", parameters(arguments), result.spelled())
         })
     }
 
@@ -127,11 +124,13 @@ impl Helpers {
 
     /// `start + stride × lane`.
     pub fn ramp(&mut self, start: &str, stride: u64) -> String {
-        let steps: Vec<u64> = (0..self.width).map(|lane| lane.wrapping_mul(stride)).collect();
+        let steps: Vec<i64> =
+            (0..self.width).map(|lane| lane.wrapping_mul(stride) as i64).collect();
         let start = self.splat(ScalarType::U64, start);
-        let steps = self.plain(format!("steps_{stride}"), &[], |_| {
-            format!("() -> U64s {{ cast::<[u64; W], _>({steps:?}) }}")
-        });
+        let steps =
+            self.plain(format!("steps_{}", stride as i64).replace('-', "minus_"), &[], |_| {
+                format!("() -> U64s {{ cast::<[i64; W], _>({steps:?}) }}")
+            });
         self.binary(BinaryOp::Add, ScalarType::U64, &start, &steps)
     }
 
@@ -310,15 +309,91 @@ impl Helpers {
         self.call(("scatter", ty), &arguments, Kind::Nothing, |_| None, "if m { *at(p, i) = a }")
     }
 
+    /// Lanes of a narrow type: adjacent ones without `indices`, and widened to `u32`.
+    pub fn load_narrow(
+        &mut self,
+        ty: ScalarType,
+        pointer: &str,
+        indices: Option<&str>,
+        mask: &str,
+    ) -> String {
+        let (wide, index) = (Kind::Vector(ScalarType::U32), Kind::Vector(ScalarType::U64));
+        let (pointer, mask) = (("p", Kind::Pointer(ty), pointer), ("m", Kind::Mask, mask));
+        match indices {
+            Some(indices) => self.narrow(
+                ("gather", ty),
+                &[pointer, ("i", index, indices), mask],
+                wide,
+                "*at(p, i) as u32",
+            ),
+            None => self.narrow(("load", ty), &[pointer, mask], wide, "*p.wrapping_add(l) as u32"),
+        }
+    }
+
+    pub fn store_narrow(
+        &mut self,
+        ty: ScalarType,
+        pointer: &str,
+        indices: Option<&str>,
+        [a, mask]: [&str; 2],
+    ) -> String {
+        let all = [
+            ("p", Kind::Pointer(ty), pointer),
+            ("a", Kind::Vector(ScalarType::U32), a),
+            ("m", Kind::Mask, mask),
+        ];
+        match indices.map(|indices| [("i", Kind::Vector(ScalarType::U64), indices)]) {
+            Some(indices) => self.narrow(
+                ("scatter", ty),
+                &[&all[..], &indices].concat(),
+                Kind::Nothing,
+                "*at(p, i) = a as _",
+            ),
+            None => self.narrow(("store", ty), &all, Kind::Nothing, "*p.wrapping_add(l) = a as _"),
+        }
+    }
+
+    /// Under a full mask, LLVM joins the accesses of adjacent lanes into one.
+    fn narrow(
+        &mut self,
+        (name, ty): (&str, ScalarType),
+        arguments: &[Argument<'_>],
+        result: Kind,
+        access: &str,
+    ) -> String {
+        let given: Vec<&str> = arguments.iter().map(|argument| argument.2).collect();
+        self.plain(format!("{name}_{ty}"), &given, |this| {
+            let otherwise = if matches!(result, Kind::Nothing) { "" } else { "0" };
+            let [full, masked] =
+                [access.to_owned(), format!("if m {{ {access} }} else {{ {otherwise} }}")]
+                    .map(|body| over_lanes(this.width, arguments, result, &body));
+            format!(
+                "({}) -> {} {{ if m == ALL {{ {full} }} else {{ {masked} }} }}",
+                parameters(arguments),
+                result.spelled()
+            )
+        })
+    }
+
     /// `given` is the pointer, indices, operand and mask. Only a buffer is `contended` by threads.
     pub fn atomic(
         &mut self,
-        op: BinaryOp,
+        op: Atomic,
         ty: ScalarType,
         contended: bool,
         given: [&str; 4],
+        expected: Option<&str>,
     ) -> String {
-        let combined = scalar_binary(op, ty, "old", "a");
+        let (verb, combined) = match op {
+            Atomic::Combine(op) => (format!("{op:?}"), scalar_binary(op, ty, "old", "a")),
+            Atomic::Swap => ("swap".to_owned(), "a".to_owned()),
+            Atomic::CompareSwap(_) => (
+                "cas".to_owned(),
+                "if old.to_ne_bytes() == b.to_ne_bytes() { a } else { old }".to_owned(),
+            ),
+        };
+        let expected = expected.map(|expected| ("b", Kind::Vector(ty), expected));
+        let arguments: Vec<_> = lane_access(ty, given).into_iter().chain(expected).collect();
         let (name, update) = if contended {
             let cell = format!("AtomicU{}::from_ptr(at(p, i).cast())", ty.bits());
             let change = format!("|bits| {{ let old: {ty} = cast(bits); Some(cast({combined})) }}");
@@ -330,13 +405,7 @@ impl Helpers {
             ("update", format!("let old = *at(p, i); *at(p, i) = {combined}; old"))
         };
         let by_lane = format!("if m {{ {update} }} else {{ 0 as {ty} }}");
-        self.call(
-            (&format!("{name}_{op:?}"), ty),
-            &lane_access(ty, given),
-            Kind::Vector(ty),
-            |_| None,
-            &by_lane,
-        )
+        self.call((&format!("{name}_{verb}"), ty), &arguments, Kind::Vector(ty), |_| None, &by_lane)
     }
 
     /// Sorts the active lanes into runs; see `Route` in the template.
@@ -424,6 +493,11 @@ impl Helpers {
             format!("(p: *mut {ty}, r: Route, a: {}) {{ {body} }}", vector_name(ty))
         })
     }
+}
+
+fn parameters(arguments: &[Argument<'_>]) -> String {
+    let all = arguments.iter().map(|(name, kind, _)| format!("{name}: {}", kind.spelled()));
+    all.collect::<Vec<_>>().join(", ")
 }
 
 fn lane_access(ty: ScalarType, [pointer, indices, a, mask]: [&str; 4]) -> [Argument<'_>; 4] {

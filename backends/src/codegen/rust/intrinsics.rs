@@ -112,7 +112,7 @@ impl Register {
             UnaryOp::Floor => round(1),
             UnaryOp::Ceil => round(2),
             UnaryOp::Trunc => round(3),
-            UnaryOp::Not => return None,
+            UnaryOp::Not | UnaryOp::CountOnes | UnaryOp::LeadingZeros => return None,
         })
     }
 

@@ -4,7 +4,7 @@ use super::helpers::Helpers;
 use super::lanes::Lanes;
 use super::{ALL, Writer, prefetch};
 use crate::codegen::memory_name;
-use foehn_kernel_dsl::ir::{Address, MemoryId, Op, Space, Statement, Value};
+use foehn_kernel_dsl::ir::{Address, Atomic, MemoryId, Op, Space, Statement, Value};
 use foehn_kernel_dsl::{BinaryOp, ScalarType};
 
 /// Gives the text of a load, from its type, pointer and route.
@@ -21,11 +21,19 @@ struct Place {
     varying: Vec<(Value, u64)>,
 }
 
+/// A distance as the author would think of it, which may be negative.
+fn wrapping(distance: u64) -> String {
+    match distance as i64 {
+        negative @ ..0 => format!("{negative}i64 as u64"),
+        _ => format!("{distance}u64"),
+    }
+}
+
 impl Place {
     fn pointer(&self, offset: u64) -> String {
         match offset.wrapping_mul(self.scale) {
             0 => self.base.clone(),
-            offset => format!("at({}, {offset})", self.base),
+            offset => format!("at({}, {})", self.base, wrapping(offset)),
         }
     }
 }
@@ -68,7 +76,7 @@ impl Writer<'_> {
                 }
                 Lanes::Uniform => {}
             }
-            uniform.push(format!("{}.wrapping_mul({coefficient})", self.scalar(value)));
+            uniform.push(format!("{}.wrapping_mul({})", self.scalar(value), wrapping(coefficient)));
         }
         (place, uniform)
     }
@@ -88,10 +96,8 @@ impl Writer<'_> {
     fn indices(&mut self, place: &Place) -> String {
         let mut sum = self.helpers.ramp("0", place.stride);
         for &(value, coefficient) in &place.varying {
-            let (value, factor) = (
-                self.scalar(value),
-                self.helpers.splat(ScalarType::U64, &format!("{coefficient}u64")),
-            );
+            let (value, factor) =
+                (self.scalar(value), self.helpers.splat(ScalarType::U64, &wrapping(coefficient)));
             let term = self.helpers.binary(BinaryOp::Mul, ScalarType::U64, &value, &factor);
             sum = self.helpers.binary(BinaryOp::Add, ScalarType::U64, &sum, &term);
         }
@@ -131,18 +137,27 @@ impl Writer<'_> {
             return;
         }
         let (ty, place) = (self.kernel.node(value).ty, self.place(memory, address));
-        if !place.varying.is_empty() {
+        let array = self.kernel.memory(memory);
+        if array.element.is_narrow() && self.analysis.lanes(value) != Lanes::Uniform {
+            let (pointer, indices) = self.narrow_place(memory, address, &place);
+            let loaded =
+                self.helpers.load_narrow(array.element, &pointer, indices.as_deref(), &self.mask);
+            return self.code.line(format_args!("let {} = {loaded};", self.scalar(value)));
+        }
+        // Lanes seldom look up neighbouring entries of a table.
+        let is_table = matches!(array.space, Space::Constant(_));
+        if !place.varying.is_empty() && !is_table {
             return self.routed_loads(value, memory, address, &place, following);
         }
         let pointer = place.pointer(address.offset);
         let loaded = match place.stride {
-            0 if self.analysis.lanes(value) == Lanes::Uniform => format!("*{pointer}"),
-            0 => self.helpers.splat(ty, &format!("*{pointer}")),
-            1 => {
+            0 if self.analysis.lanes(value) == Lanes::Uniform => format!("*{pointer} as {ty}"),
+            0 if place.varying.is_empty() => self.helpers.splat(ty, &format!("*{pointer}")),
+            1 if place.varying.is_empty() => {
                 self.look_ahead(memory, address, &pointer);
                 // Scratch has margins, and a load without a mask can be an instruction's operand.
-                let is_global = matches!(self.kernel.memory(memory).space, Space::Global { .. });
-                let mask = (is_global && self.mask != ALL).then_some(self.mask.as_str());
+                let is_exact = is_table || matches!(array.space, Space::Global { .. });
+                let mask = (is_exact && self.mask != ALL).then_some(self.mask.as_str());
                 self.helpers.load(ty, &pointer, mask)
             }
             _ => {
@@ -150,7 +165,22 @@ impl Writer<'_> {
                 self.helpers.gather(ty, &pointer, &indices, &self.mask)
             }
         };
-        self.code.line(format_args!("let v{} = {loaded};", value.0));
+        self.code.line(format_args!("let {} = {loaded};", self.scalar(value)));
+    }
+
+    /// The pointer to lanes of a narrow type, and their indices unless they are adjacent.
+    fn narrow_place(
+        &mut self,
+        memory: MemoryId,
+        address: &Address,
+        place: &Place,
+    ) -> (String, Option<String>) {
+        let pointer = place.pointer(address.offset);
+        if place.stride != 1 || !place.varying.is_empty() {
+            return (pointer, Some(self.indices(place)));
+        }
+        self.look_ahead(memory, address, &pointer);
+        (pointer, None)
     }
 
     /// Also does the next loads that differ only in their offset, so that one branch serves all.
@@ -202,7 +232,17 @@ impl Writer<'_> {
     pub(super) fn store(&mut self, memory: MemoryId, address: &Address, value: Value) {
         let (ty, place) = (self.kernel.node(value).ty, self.place(memory, address));
         let (pointer, vector) = (place.pointer(address.offset), self.vector(value));
+        let element = self.kernel.memory(memory).element;
         let line = match place.stride {
+            _ if element.is_narrow() => {
+                let (pointer, indices) = self.narrow_place(memory, address, &place);
+                self.helpers.store_narrow(
+                    element,
+                    &pointer,
+                    indices.as_deref(),
+                    [&vector, &self.mask],
+                )
+            }
             _ if !place.varying.is_empty() => {
                 let route = self.route(&place);
                 self.helpers.store_by_route(ty, &pointer, &route, &vector)
@@ -239,13 +279,15 @@ impl Writer<'_> {
 
     pub(super) fn atomic(
         &mut self,
-        op: BinaryOp,
+        op: Atomic,
         memory: MemoryId,
         address: &Address,
         operand: Value,
     ) -> String {
         let place = self.place(memory, address);
         let (indices, operand) = (self.indices(&place), self.vector(operand));
+        let expected =
+            if let Atomic::CompareSwap(expected) = op { Some(self.vector(expected)) } else { None };
         let array = self.kernel.memory(memory);
         let contended = matches!(array.space, Space::Global { .. });
         self.helpers.atomic(
@@ -253,6 +295,7 @@ impl Writer<'_> {
             array.element,
             contended,
             [&place.pointer(address.offset), &indices, &operand, &self.mask],
+            expected.as_deref(),
         )
     }
 }

@@ -12,7 +12,9 @@ mod lanes;
 mod memory;
 mod prefetch;
 
-use super::{Code, entry_name, memory_name};
+use super::{
+    Code, argument_name, entry_name, escaped, length_name, memory_name, origin, variable_names,
+};
 use crate::cpu::Simd;
 use foehn_kernel_dsl::ir::{self, Inner, Kernel, MemoryId, Op, Parameter, Space, Statement, Value};
 use foehn_kernel_dsl::{Comparison, ScalarType};
@@ -69,6 +71,9 @@ pub(crate) fn generate(kernel: &Kernel, simd: Simd) -> Generated {
         fetched: Vec::new(),
         fastest: None,
         names: 0,
+        variables: variable_names(kernel),
+        line: None,
+        is_unrolling: false,
     };
     let (bindings, scratch_bytes) = bindings(kernel, width);
     writer.statements(&kernel.body);
@@ -110,18 +115,15 @@ fn vector_count(extents: impl DoubleEndedIterator<Item = u64>, width: u64) -> u6
 fn bindings(kernel: &Kernel, width: u64) -> (String, usize) {
     let mut code = Code::new(1);
     for (position, parameter) in kernel.parameters.iter().enumerate() {
-        let word = format!("*arguments.add({position})");
+        let (word, name) = (format!("*arguments.add({position})"), argument_name(kernel, position));
         code.line(match *parameter {
-            Parameter::Scalar(_, ScalarType::Bool) => format!("let a{position} = {word} != 0;"),
+            Parameter::Scalar(_, ScalarType::Bool) => format!("let {name} = {word} != 0;"),
             Parameter::Scalar(_, ty) => {
-                format!("let a{position}: {ty} = cast({word} as {});", ty.unsigned())
+                format!("let {name}: {ty} = cast({word} as {});", ty.unsigned())
             }
             Parameter::Memory(id) => {
-                let (name, ty) = (memory_name(kernel, id), kernel.memory(id).element);
-                format!(
-                    "let ({name}, n{}) = ({word} as *mut {ty}, *lengths.add({position}));",
-                    id.0
-                )
+                let (length, ty) = (length_name(kernel, id), kernel.memory(id).element);
+                format!("let ({name}, {length}) = ({word} as *mut {ty}, *lengths.add({position}));")
             }
         });
     }
@@ -131,6 +133,15 @@ fn bindings(kernel: &Kernel, width: u64) -> (String, usize) {
             Space::Shared(extents) => extents.iter().product(),
             Space::Private { length, items } => {
                 length * width * vector_count(items.iter().flatten().copied(), width)
+            }
+            Space::Constant(table) => {
+                let (name, ty) = (memory_name(kernel, MemoryId(id)), memory.element);
+                let values: Vec<_> =
+                    table.iter().map(|&value| expression::literal(value)).collect();
+                let table =
+                    format!("static TABLE: [{ty}; {}] = [{}];", values.len(), values.join(", "));
+                code.line(format_args!("let {name} = {{ {table} TABLE.as_ptr().cast_mut() }};"));
+                continue;
             }
             Space::Global { .. } | Space::Unused => continue,
         };
@@ -164,6 +175,11 @@ struct Writer<'a> {
     /// The index of this inner loop that changes from one vector to the next.
     fastest: Option<Value>,
     names: usize,
+    variables: Vec<String>,
+    /// The author's file and line that the last comment named.
+    line: Option<(&'a str, usize)>,
+    /// Only the outermost of several loops is unrolled by a factor, or their copies would multiply.
+    is_unrolling: bool,
 }
 
 impl Writer<'_> {
@@ -184,16 +200,25 @@ impl Writer<'_> {
     }
 
     fn statement(&mut self, statement: &Statement, following: &[Statement]) {
+        if let Some(origin) = origin(self.kernel, statement)
+            && self.line.replace((&origin.source.file, origin.span.line)) != self.line
+        {
+            self.code.line(format_args!(
+                "// {}:{}",
+                escaped(&origin.source.file),
+                origin.span.line
+            ));
+        }
         match statement {
             Statement::Let(value) => self.define(*value, following),
             Statement::Declare(variable, value) => {
                 self.declared_under[variable.0].clone_from(&self.mask);
                 let value = self.operand(*value, self.analysis.is_varying(*variable));
-                self.code.line(format_args!("let mut x{} = {value};", variable.0));
+                self.code.line(format_args!("let mut {} = {value};", self.variables[variable.0]));
             }
             Statement::Assign(variable, value) => {
                 let (name, varying) =
-                    (format!("x{}", variable.0), self.analysis.is_varying(*variable));
+                    (self.variables[variable.0].clone(), self.analysis.is_varying(*variable));
                 let mut value = self.operand(*value, varying);
                 if varying && self.declared_under[variable.0] != self.mask {
                     value = self.helpers.select(
@@ -206,9 +231,7 @@ impl Writer<'_> {
                 self.code.line(format_args!("{name} = {value};"));
             }
             Statement::Store(memory, address, value, _) => self.store(*memory, address, *value),
-            Statement::Check { holds, fault, index, limit } => {
-                self.check(*holds, *fault, [*index, *limit])
-            }
+            Statement::Check { holds, fault, values } => self.check(*holds, *fault, values),
             Statement::Prefetch(memory, address) => self.prefetch(*memory, address),
             Statement::If(condition, then, otherwise)
                 if otherwise.is_empty() && following.is_empty() =>
@@ -223,15 +246,26 @@ impl Writer<'_> {
         }
     }
 
-    fn check(&mut self, holds: Value, fault: usize, reported: [Value; 2]) {
+    fn check(&mut self, holds: Value, fault: usize, reported: &[Value]) {
         let passed = self.vector(holds);
         let failed = format!("{} & !{passed}", self.mask);
-        let [index, limit] = reported.map(|value| self.lane(value, &format!("first_on({failed})")));
+        let mut values: Vec<_> = reported
+            .iter()
+            .map(|&value| self.lane(value, &format!("first_on({failed})")))
+            .collect();
+        values.resize(values.len().max(2), "0".to_owned());
+        let notes: String = (3..)
+            .zip(&values[2..])
+            .map(|(word, value)| format!("*report.add({word}) = {value}; "))
+            .collect();
         let test = match self.analysis.lanes(holds) {
             Lanes::Uniform => format!("!{}", self.scalar(holds)),
             _ => format!("{failed} != 0"),
         };
-        let exact = format!("if {test} {{ return fail(report, {fault}, {index}, {limit}); }}");
+        let exact = format!(
+            "if {test} {{ {notes}return fail(report, {fault}, {}, {}); }}",
+            values[0], values[1]
+        );
         self.code.line(match self.near_limit(holds) {
             Some(is_near) => format!("if {is_near} {{ seldom(); {exact} }}"),
             None => exact,
@@ -262,9 +296,19 @@ impl Writer<'_> {
         if !is_varying || self.mask != ALL || length > LONGEST_COPIED {
             return self.branch(condition, then, &[]);
         }
-        self.code.open(format_args!("if {} == {ALL}", self.scalar(condition)));
+        // A constant limit may well cut every vector short; a length cuts only the last.
+        let is_constant = |value| matches!(self.kernel.node(value).op, Op::Constant(_));
+        let is_length = !self.kernel.node(condition).op.operands().into_iter().any(is_constant);
+        let is_near = self.near_limit(condition).filter(|_| is_length);
+        self.code.open(match &is_near {
+            Some(is_near) => format!("if !({is_near})"),
+            None => format!("if {} == {ALL}", self.scalar(condition)),
+        });
         self.statements(then);
         self.code.otherwise();
+        if is_near.is_some() {
+            self.code.line("seldom();");
+        }
         self.branch(condition, then, &[]);
         self.code.close();
     }
@@ -302,19 +346,45 @@ impl Writer<'_> {
         } else {
             self.hoist_routes(each);
         }
-        match each.trips {
-            Some(trips) if self.analysis.lanes(trips) == Lanes::Uniform => {
-                self.code.open(format_args!("for {counter} in 0..{}", self.scalar(trips)));
-            }
-            trips => {
-                self.code.open(format_args!("for {counter} in 0..u64::MAX"));
-                if let Some(trips) = trips {
-                    let (counter, trips) = (self.vector(each.counter), self.vector(trips));
-                    let unfinished =
-                        self.helpers.compare(Comparison::Lt, ScalarType::U64, &counter, &trips);
-                    self.narrow_loop(&unfinished);
-                }
-            }
+        let uniform = each.trips.filter(|&trips| self.analysis.lanes(trips) == Lanes::Uniform);
+        let trips = uniform.map_or("u64::MAX".to_owned(), |trips| self.scalar(trips));
+        if each.unroll == 1 || self.is_unrolling {
+            self.code.open(format_args!("for {counter} in 0..{trips}"));
+            self.iteration(each);
+        } else {
+            self.is_unrolling = true;
+            self.unrolled(each, &trips);
+            self.is_unrolling = false;
+        }
+        self.code.close();
+        self.mask = outside;
+    }
+
+    /// Opens a loop that runs several iterations at a time while that many are left, and then one.
+    fn unrolled(&mut self, each: &ir::Loop, trips: &str) {
+        let next = self.fresh("c");
+        let advance = format!("let {} = {next}; {next} += 1;", self.scalar(each.counter));
+        self.code.line(format_args!("let mut {next} = 0u64;"));
+        self.code.open(format_args!("while {next} < {trips}"));
+        self.code.open(format_args!("if {trips} - {next} >= {}", each.unroll));
+        for _ in 0..each.unroll {
+            self.code.line(&advance);
+            self.iteration(each);
+        }
+        self.code.otherwise();
+        self.code.line(advance);
+        self.iteration(each);
+        self.code.close();
+    }
+
+    fn iteration(&mut self, each: &ir::Loop) {
+        if let Some(trips) =
+            each.trips.filter(|&trips| self.analysis.lanes(trips) != Lanes::Uniform)
+        {
+            let (counter, trips) = (self.vector(each.counter), self.vector(trips));
+            let unfinished =
+                self.helpers.compare(Comparison::Lt, ScalarType::U64, &counter, &trips);
+            self.narrow_loop(&unfinished);
         }
         self.statements(&each.head);
         match each.condition {
@@ -325,8 +395,6 @@ impl Writer<'_> {
             None => {}
         }
         self.statements(&each.body);
-        self.code.close();
-        self.mask = outside;
     }
 
     fn narrow_loop(&mut self, staying: &str) {
@@ -339,18 +407,21 @@ impl Writer<'_> {
         // Numbers the vectors of work-items, for per-item arrays.
         let mut slot = "0u64".to_owned();
         for &(index, extent) in leading {
-            self.code.open(format_args!("for v{} in 0..{extent}u64", index.0));
-            slot = format!("({slot} * {extent} + v{})", index.0);
+            self.code.open(format_args!("for {} in 0..{extent}u64", self.scalar(index)));
+            slot = format!("({slot} * {extent} + {})", self.scalar(index));
         }
         self.code.open(format_args!("for chunk in 0..{chunks}u64"));
         self.code.line(format_args!(
-            "let (v{}, slot) = (chunk * {width}, {slot} * {chunks} + chunk);",
-            lane.0
+            "let ({}, slot) = (chunk * {width}, {slot} * {chunks} + chunk);",
+            self.scalar(lane)
         ));
         if extent % width != 0 {
             self.mask = self.fresh("k");
-            self.code
-                .line(format_args!("let {} = first_lanes({extent} - v{});", self.mask, lane.0));
+            self.code.line(format_args!(
+                "let {} = first_lanes({extent} - {});",
+                self.mask,
+                self.scalar(lane)
+            ));
         }
         self.fastest = Some(leading.last().filter(|_| chunks == 1).map_or(lane, |index| index.0));
         self.statements(&inner.body);

@@ -7,7 +7,7 @@
 //! walks through memory, as the processor by itself keeps too few lines in flight.
 
 use super::estimate::{Step, accesses, steps, work};
-use crate::codegen::memory_name;
+use crate::codegen::{argument_name, memory_name};
 use foehn_kernel_dsl::ir::{self, Address, Inner, Kernel, MemoryId, Op, Shape, Space, Statement};
 use std::collections::HashMap;
 use std::ops::Range;
@@ -245,7 +245,9 @@ fn streams(kernel: &Kernel, loops: &[(&Statement, &Inner)]) -> Vec<Stream> {
                 let block_bytes = shape.stride() * kernel.memory(memory).element.bytes() as u64;
                 let shifts = address.terms.iter().filter(|term| term.1 == shape.stride());
                 let shift = shifts.filter_map(|term| argument_in(kernel, term.0));
-                let shift = shift.map(|position| format!(" + a{position} as u64")).collect();
+                let shift = shift
+                    .map(|position| format!(" + {} as u64", argument_name(kernel, position)))
+                    .collect();
                 streams.push(Stream { memory, block_bytes, shift, first_use: position });
             }
         });

@@ -8,6 +8,7 @@ use super::operator::Operator;
 use super::totals::Totals;
 use crate::error::Result;
 use crate::kernels::implicit::upright::descent::Descent;
+use crate::kernels::implicit::upright::table::{SIZE_PARTS, TABLE_PARTS};
 use crate::kernels::scheme::Scheme;
 use crate::mesh::Link;
 use crate::model::fields::{Inputs, upright_sides};
@@ -16,9 +17,6 @@ use crate::model::kernel_set::planned;
 use crate::model::transfer::fill_slots;
 use foehn_backends::{Buffer, Field, FieldShape, Real};
 
-/// As in the kernels.
-const TABLE_PARTS: usize = 9;
-const SIZE_PARTS: usize = 4;
 /// What rounding in f32 adds to the true residual, over the first, at Courant numbers near 15. Allowing
 /// for it mostly saves a second round.
 const ROUNDING: f64 = 5e-6;
