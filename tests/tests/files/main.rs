@@ -79,6 +79,8 @@ fn python(script: &str, arguments: &[&str], folder: &Path) -> bool {
         .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files").join(script))
         .args(arguments)
         .env("PYTHONPATH", packages)
+        // They come uncompiled, and would otherwise be compiled for each script.
+        .env_remove("PYTHONDONTWRITEBYTECODE")
         .current_dir(folder)
         .output()
         .unwrap();

@@ -151,13 +151,26 @@ pub fn two_hexahedra(axes: [usize; 3], flips: usize) -> String {
     )
 }
 
+/// DG and CG each take half of them, with every order of the axes and every set of flips.
 #[test]
 fn all_rotations_and_mirror_images_of_an_element_give_one_answer() {
-    for space in ["method.space=dg", "method.space=cg"] {
+    assert_orientations_agree(2);
+}
+
+#[test]
+#[ignore = "takes half a minute"]
+fn all_rotations_and_mirror_images_give_one_answer_in_both_spaces() {
+    assert_orientations_agree(1);
+}
+
+/// Each space gets one orientation in `stride`.
+fn assert_orientations_agree(stride: usize) {
+    for (i, space) in ["method.space=dg", "method.space=cg"].into_iter().enumerate() {
         let expected =
             built_in(3, 1).set(&["mesh.elements=[2,1,1]", "mesh.periodic=x", space]).succeed();
-        for axes in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
-            for flips in 0..8 {
+        let orders = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
+        for (j, axes) in orders.into_iter().enumerate() {
+            for flips in (0..8).skip((i + j) % stride).step_by(stride) {
                 let run = with_mesh(two_hexahedra(axes, flips));
                 assert_same_flow(run.set(&[r#"mesh.periodic=["1","2"]"#, space]), &expected, 3);
             }

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 /// Passes `compile` each distinct file that `foehn kernel emit` writes for `target`.
-fn assert_kernels_compile(target: &str, compile: impl Fn(&Path) -> Result<(), String>) {
+fn assert_kernels_compile(target: &str, mut compile: impl FnMut(&Path) -> Result<(), String>) {
     let (extension, mut seen) = (target.parse::<Target>().unwrap().extension(), HashSet::new());
     for Configuration { name, case, overrides } in CONFIGURATIONS {
         let emit = Foehn::new(&format!("kernel emit {case} --target {target} --out kernels"));
@@ -25,8 +25,19 @@ fn assert_kernels_compile(target: &str, compile: impl Fn(&Path) -> Result<(), St
     }
 }
 
+/// The kernels take the architectures in turn.
 #[test]
 fn nvrtc_compiles_every_solver_kernel() {
+    let Some(nvrtc) = Nvrtc::find() else { return };
+    let mut architectures = Nvrtc::ARCHITECTURES.into_iter().cycle();
+    assert_kernels_compile("cuda", |file| {
+        nvrtc.compile(file, architectures.next().unwrap()).map(drop)
+    });
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn nvrtc_compiles_every_solver_kernel_for_every_architecture() {
     let Some(nvrtc) = Nvrtc::find() else { return };
     assert_kernels_compile("cuda", |file| {
         let compile = |architecture| nvrtc.compile(file, architecture).map(drop);

@@ -16,26 +16,34 @@ fn assert_same_on(counts: &[usize], folder: &Folder) {
     }
 }
 
-/// A test for each method, on a box and on the sphere.
+/// A test for each method, on a box and on the sphere. Between the two, it has 2, 3 and 7 ranks.
 macro_rules! same_bits {
-    ($($name:ident: $case:expr, $overrides:expr;)*) => {$(
+    ($($name:ident: $counts:expr, $case:expr, $overrides:expr;)*) => {
+        $(
+            #[test]
+            fn $name() {
+                assert_same_on(&$counts, &Folder::new($case, $overrides));
+            }
+        )*
+
         #[test]
-        fn $name() {
-            assert_same_on(&[2, 3, 7], &Folder::new($case, $overrides));
+        #[ignore = "takes two minutes"]
+        fn every_method_on_every_count() {
+            $(assert_same_on(&[2, 3, 7], &Folder::new($case, $overrides));)*
         }
-    )*};
+    };
 }
 
 same_bits! {
-    dg_in_a_box: SLICE, VISCOUS_DG;
-    cg_in_a_box: SLICE, FILTERED_CG;
-    hevi_in_a_box: SLICE, HEVI_DG;
-    imex_in_a_box: SLICE, IMEX_CG;
-    dg_on_the_sphere: SPHERE, VISCOUS_DG;
-    cg_on_the_sphere: SPHERE, "method.space=cg";
-    hevi_on_the_sphere: SPHERE, "method.space=cg time.integrator=ark2";
-    imex_on_the_sphere: SPHERE, IMEX_CG;
-    finite_volumes: &flat_slice(), "method.space=fv method.viscosity=50";
+    dg_in_a_box: [2, 3], SLICE, VISCOUS_DG;
+    cg_in_a_box: [2, 7], SLICE, FILTERED_CG;
+    hevi_in_a_box: [2, 7], SLICE, HEVI_DG;
+    imex_in_a_box: [2, 3], SLICE, IMEX_CG;
+    dg_on_the_sphere: [7], SPHERE, VISCOUS_DG;
+    cg_on_the_sphere: [3], SPHERE, "method.space=cg";
+    hevi_on_the_sphere: [3], SPHERE, "method.space=cg time.integrator=ark2";
+    imex_on_the_sphere: [7], SPHERE, IMEX_CG;
+    finite_volumes: [2, 3, 7], &flat_slice(), "method.space=fv method.viscosity=50";
 }
 
 /// The step is long enough for the preconditioner of upright elements.

@@ -40,11 +40,23 @@ fn fast_runs_agree_to_rounding_on_every_device() {
     }
 }
 
-/// No Nk here divides the element counts, and no Ns but 1 and N + 1 divides N + 1.
+/// Each configuration has every schedule and every shape, and between them they have every pair.
 #[test]
 fn every_schedule_and_block_shape_gives_the_same_bits() {
+    assert_tuning_keeps_the_bits(3);
+}
+
+#[test]
+#[ignore = "takes half a minute"]
+fn every_schedule_gives_the_same_bits_with_every_block_shape() {
+    assert_tuning_keeps_the_bits(1);
+}
+
+/// Each schedule gets one in `stride` of the three shapes. No Nk here divides the element counts, and
+/// no Ns but 1 and N + 1 divides N + 1.
+fn assert_tuning_keeps_the_bits(stride: usize) {
     let has_schedules = |it: &&Configuration| !it.overrides.contains(&"method.space=fv");
-    for configuration in CONFIGURATIONS.iter().filter(has_schedules) {
+    for (i, configuration) in CONFIGURATIONS.iter().filter(has_schedules).enumerate() {
         let bits = |tuning: &[&str]| {
             configured(configuration, "check")
                 .set(&["math=strict"])
@@ -58,8 +70,9 @@ fn every_schedule_and_block_shape_gives_the_same_bits() {
             "tuning.slice_workers=1",
         ]);
         let uneven = if configuration.overrides.contains(&"mesh.order=2") { 2 } else { 3 };
-        for schedule in ["lines", "cube", "sliced", "two-pass"] {
-            for (lanes, workers) in [(5, uneven), (7, 1), (1, 5 - uneven)] {
+        let shapes = [(5, uneven), (7, 1), (1, 5 - uneven)];
+        for (j, schedule) in ["lines", "cube", "sliced", "two-pass"].into_iter().enumerate() {
+            for (lanes, workers) in shapes.into_iter().skip((i + j) % stride).step_by(stride) {
                 let tuning = [
                     format!("tuning.schedule={schedule}"),
                     format!("tuning.elements_per_block={lanes}"),

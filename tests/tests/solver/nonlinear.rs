@@ -36,12 +36,13 @@ fn flows_that_break_go_on() {
 #[test]
 fn a_sharp_layer_overturns_within_its_range() {
     for space in [DG, CG] {
-        for integrator in ["time.integrator=lserk", "time.integrator=ark2"] {
+        let [explicit, _] = ["time.integrator=lserk", "time.integrator=ark2"].map(|integrator| {
             let run = finishes("sharp-layer", &[space[0], integrator]);
             assert!(largest(run.last("w")) > 3.0 && mass_change(&run).abs() < 1e-13);
-        }
+            run
+        });
         // It starts between -5 and 0 K, and the filter is not monotone: allow half the jump.
-        let [least, greatest] = range(finishes("sharp-layer", space).last("theta_perturbation"));
+        let [least, greatest] = range(explicit.last("theta_perturbation"));
         assert!(least > -7.5 && greatest < 2.5, "{space:?}: {least} to {greatest} K");
     }
 }
