@@ -21,20 +21,26 @@ pub(super) struct Program {
     pub id: u32,
 }
 
-/// Whether a barrier stands under a condition, or in a loop that can end early.
-fn branches_to_barrier(kernel: &ir::Kernel) -> bool {
-    let mut found = false;
-    ir::walk(&kernel.body, &mut |statement| {
-        if matches!(
-            statement,
-            ir::Statement::If(..) | ir::Statement::Loop(ir::Loop { condition: Some(_), .. })
-        ) {
-            ir::walk(std::slice::from_ref(statement), &mut |inside| {
-                found |= matches!(inside, ir::Statement::Barrier)
-            });
-        }
-    });
-    found
+/// Whether a barrier stands under a condition or in a loop that can end early, or the kernel has both
+/// a barrier and a loop whose length may differ between work-items.
+fn has_irregular_barriers(kernel: &ir::Kernel) -> bool {
+    use ir::Statement::{Barrier, If, Inner, Loop};
+    fn any(statements: &[ir::Statement], test: &dyn Fn(&ir::Statement) -> bool) -> bool {
+        let mut found = false;
+        ir::walk(statements, &mut |statement| found |= test(statement));
+        found
+    }
+    let has_barrier = |statements: &[_]| any(statements, &|it| matches!(it, Barrier));
+    let is_constant = |trips| matches!(kernel.node(trips).op, ir::Op::Constant(_));
+    let is_uneven = |statement: &ir::Statement| matches!(statement, Loop(each) if each.condition.is_some() || !each.trips.is_some_and(is_constant));
+    has_barrier(&kernel.body)
+        && any(&kernel.body, &|statement| match statement {
+            If(..) | Loop(ir::Loop { condition: Some(_), .. }) => {
+                has_barrier(std::slice::from_ref(statement))
+            }
+            Inner(inner) => any(&inner.body, &is_uneven),
+            _ => false,
+        })
 }
 
 impl Program {
@@ -48,7 +54,8 @@ impl Program {
         let mut generated =
             c_family::generate(kernel, settings, Dialect::OpenCl, info.max_block_size.unwrap_or(1));
         // PoCL 3.1 optimises some of these into wrong results, and no spelling that we found avoids it.
-        if info.description.ends_with("Portable Computing Language") && branches_to_barrier(kernel)
+        if info.description.ends_with("Portable Computing Language")
+            && has_irregular_barriers(kernel)
         {
             generated.flags.push("-cl-opt-disable".to_owned());
         }

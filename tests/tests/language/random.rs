@@ -118,6 +118,8 @@ fn back_ends_agree_with_the_checking_device() {
     for seed in [10, 304] {
         compare_back_ends(seed..seed + 1, 1, false);
     }
+    // A sign extension that LLVM gets wrong in portable code.
+    compare_back_ends(86..87, 1, true);
 }
 
 #[test]

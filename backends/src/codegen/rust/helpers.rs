@@ -202,13 +202,18 @@ impl Helpers {
         if from.is_integer() && to.is_integer() && from.bytes() == to.bytes() {
             return format!("cast::<_, {}>({a})", vector_name(to));
         }
-        self.call(
+        let converted = self.call(
             (&format!("{from}_as"), to),
             &[("a", Kind::Vector(from), a)],
             Kind::Vector(to),
             |_| None,
             &format!("a as {to}"),
-        )
+        );
+        // In rustc 1.95, LLVM's SLP vectoriser can miscompile lane-by-lane code that extends a sign.
+        match self.simd == Simd::Portable && from == ScalarType::I32 && to.is_integer() {
+            true => format!("std::hint::black_box({converted})"),
+            false => converted,
+        }
     }
 
     /// Lanes that are switched off read nothing and give zero.
